@@ -1,0 +1,30 @@
+# Everything is built under build/. Go and CMake decide what is out of date.
+
+GO ?= go
+CFLAGS ?= -O2 -g
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+export GO
+
+C_STRICT = -std=c11 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror
+# For programs one folder below build/.
+C_PROGRAM = $(CC) $(C_STRICT) $(CFLAGS) -Iinclude -pthread
+C_LINK = -Lbuild -lalknet '-Wl,-rpath,$$ORIGIN/..'
+
+.PHONY: all library command demo interop test test-go test-c bench lint clean
+
+all: library command
+
+library:
+	scripts/build-library.sh build
+
+command:
+	$(GO) build -trimpath -o build/alknet ./cmd/alknet
+
+bench: library
+	mkdir -p build/bench
+	$(GO) -C bench build -o ../build/bench/ . ./gopeer
+	$(C_PROGRAM) bench/c/peer.c -o build/bench/cpeer $(C_LINK)
+	build/bench/bench $(BENCH_FLAGS)
+
+clean:
+	rm -rf build

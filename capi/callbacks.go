@@ -1,0 +1,75 @@
+package main
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/alknet-go/alknet/core"
+	"github.com/alknet-go/alknet/internal/workers"
+)
+
+const defaultCallbackThreads = 1024
+
+// callbackWorkers runs the mailboxes that have callbacks.
+var callbackWorkers workers.Pool
+
+// callbackThreads bounds the threads that a node's blocking callbacks can hold.
+// A request beyond the bound is refused. Any other event waits, in a bound of
+// its own, so that blocked handlers cannot starve what they are waiting for.
+type callbackThreads struct {
+	limit    int32
+	requests atomic.Int32
+	others   chan struct{}
+}
+
+// Run is a mailbox's turn on a worker.
+func (m *mailbox) Run() {
+	m.drain(func(e event) bool {
+		callback := m.sink.given.callbacks[e.kind]
+		switch r, _ := m.source.(*request); {
+		case callback == 0:
+		case e.kind == C.ALKNET_EVENT_REQUEST:
+			m.invokeHandler(r, callback, &e)
+		default:
+			m.sink.threads.others <- struct{}{}
+			more := m.invoke(callback, &e)
+			<-m.sink.threads.others
+			if c, ok := m.source.(*call); ok && !more {
+				c.decline()
+			}
+		}
+		return true
+	})
+}
+
+func (m *mailbox) invokeHandler(r *request, callback C.uintptr_t, e *event) {
+	threads := m.sink.threads
+	ofNode, ofPeer := threads.requests.Add(1), r.caller.handlers.Add(1)
+	defer threads.requests.Add(-1)
+	defer r.caller.handlers.Add(-1)
+	// One peer gets half, which leaves the rest for the others.
+	if ofNode <= threads.limit && ofPeer <= (threads.limit+1)/2 {
+		m.invoke(callback, e)
+	} else if r.claim() {
+		_ = r.core.Fail(failure(core.CodeOverCapacity, "too many handlers are blocked"))
+	}
+}
+
+// An invocation is the memory that one callback reads.
+type invocation struct {
+	record C.bridge_record
+	arena  arena
+}
+
+var invocations = sync.Pool{New: func() any { return new(invocation) }}
+
+func (m *mailbox) invoke(callback C.uintptr_t, e *event) bool {
+	call, _ := invocations.Get().(*invocation)
+	defer invocations.Put(call)
+	defer call.arena.reset()
+	call.record = call.arena.addEvent(e, m.sink.given.user_data)
+	return bool(C.bridge_invoke(callback, &call.record, call.arena.start()))
+}

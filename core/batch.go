@@ -1,0 +1,55 @@
+package core
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/alknet-go/alknet/core/internal/engine"
+)
+
+// A BatchCall is one call of a batch.
+type BatchCall struct {
+	Operation string
+	Input     any
+}
+
+// A BatchResult has a call's output, or its error.
+type BatchResult struct {
+	Output json.RawMessage
+	Err    error
+}
+
+// Batch sends calls together and returns their results in the same order. They
+// run concurrently, and each succeeds or fails by itself. A long batch has up
+// to 1,024 in flight at a time.
+func (p *Peer) Batch(ctx context.Context, calls []BatchCall, options ...CallOption) []BatchResult {
+	window := min(1024, p.node.config.Limits.MaxInFlight)
+	results := make([]BatchResult, len(calls))
+	started := make([]*engine.Call, len(calls))
+	w := engine.NewWaiter()
+	defer w.Recycle()
+
+	collected := 0
+	collect := func() {
+		if call := started[collected]; call != nil {
+			results[collected].Output, results[collected].Err = w.Next(ctx, call)
+		}
+		started[collected] = nil
+		collected++
+	}
+	for i, call := range calls {
+		if i-collected == window {
+			collect()
+		}
+		started[i], results[i].Err = p.start(ctx, call.Operation, call.Input, options, false, w)
+		// It was not sent, and our own earlier calls may be what is in its way.
+		for CodeOf(results[i].Err) == CodeOverCapacity && collected < i {
+			collect()
+			started[i], results[i].Err = p.start(ctx, call.Operation, call.Input, options, false, w)
+		}
+	}
+	for collected < len(calls) {
+		collect()
+	}
+	return results
+}

@@ -1,0 +1,130 @@
+package core
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"time"
+
+	"github.com/alknet-go/alknet/core/internal/credentials"
+	"github.com/alknet-go/alknet/core/internal/engine"
+	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/wire"
+)
+
+// Config configures a [Node]. The zero value works.
+type Config struct {
+	// IdentityFile keeps the node's certificate and key, so that its pin
+	// survives a restart. It is created if it is missing. Without this or
+	// another source of a certificate, the node makes one that lasts as long
+	// as it does.
+	IdentityFile string
+	// CertFile and KeyFile are a certificate chain and its key, as PEM.
+	CertFile, KeyFile string
+	// Certificate is one that is already loaded.
+	Certificate *tls.Certificate
+
+	Limits Limits
+
+	// Logger gets what no caller can be told, such as the cause of a handler's
+	// failure. By default nothing is logged.
+	Logger *slog.Logger
+
+	// NewPeerValue makes what [Peer.Value] returns for an accepted peer. It is
+	// called before the peer's first request, and must not block.
+	NewPeerValue func() any
+	// OnConnect is called for each new peer, dialed or accepted, in a goroutine
+	// of that peer's. Requests from the peer do not wait for it.
+	OnConnect func(*Peer)
+	// OnDisconnect is called in the same goroutine once the connection has
+	// ended. [Peer.Err] says why.
+	OnDisconnect func(*Peer)
+}
+
+// Limits bound what a node holds and how long it waits. Zero selects a default.
+type Limits struct {
+	// MaxFrameBytes bounds one request, result or item with its envelope. The
+	// default is 64 MiB, the least 4 KiB and the most 1 GiB.
+	MaxFrameBytes int
+	// MaxDepth bounds how deep a frame's JSON nests, of which the envelope
+	// takes two levels. The default is 512, the least 8 and the most 10,000.
+	MaxDepth int
+	// MaxInFlight bounds the requests of one connection in each direction.
+	// The default is 10,000.
+	MaxInFlight int
+	// MaxConnections bounds the accepted connections. The default is 4,096.
+	MaxConnections int
+	// MaxConnectionBytes bounds the frames that one connection holds. The
+	// default is 256 MiB or four of the largest frames, and the least 1 MiB.
+	MaxConnectionBytes int
+	// MaxNodeBytes bounds the same for all connections together. The default
+	// is four times MaxConnectionBytes, and the least 1 MiB.
+	MaxNodeBytes int
+
+	// CallTimeout is the deadline of a call that has none, whether we make it
+	// or serve it. The default is 30 s. Subscriptions have none.
+	CallTimeout time.Duration
+	// IdleTimeout is how long a peer may be silent before it counts as lost.
+	// Keep-alives hold a healthy connection open. The default is 15 s.
+	IdleTimeout time.Duration
+	// StallTimeout is how long a peer may stop in the middle of a frame, or
+	// leave its replies unread, before the stream is reset. The default is 30 s.
+	StallTimeout time.Duration
+}
+
+// resolve fills in the defaults and checks the ranges.
+func (l *Limits) resolve() error {
+	const mebibyte = 1 << 20
+	return errors.Join(
+		setLimit("MaxFrameBytes", &l.MaxFrameBytes, wire.DefaultMaxFrame, engine.MinFrameLimit, 1<<30),
+		setLimit("MaxDepth", &l.MaxDepth, wire.DefaultMaxDepth, 8, 10_000),
+		setLimit("MaxInFlight", &l.MaxInFlight, 10_000, 1, 1<<30),
+		setLimit("MaxConnections", &l.MaxConnections, 4096, 1, 1<<30),
+		setLimit("MaxConnectionBytes", &l.MaxConnectionBytes, max(256*mebibyte, 4*l.MaxFrameBytes), mebibyte, math.MaxInt/8),
+		setLimit("MaxNodeBytes", &l.MaxNodeBytes, 4*l.MaxConnectionBytes, mebibyte, math.MaxInt/2),
+		setLimit("CallTimeout", &l.CallTimeout, 30*time.Second, time.Millisecond, wire.MaxTimeout),
+		setLimit("IdleTimeout", &l.IdleTimeout, 15*time.Second, 100*time.Millisecond, 24*time.Hour),
+		setLimit("StallTimeout", &l.StallTimeout, 30*time.Second, time.Millisecond, wire.MaxTimeout),
+	)
+}
+
+func setLimit[T int | time.Duration](name string, limit *T, standard, least, most T) error {
+	if *limit == 0 {
+		*limit = standard
+	} else if *limit < least || *limit > most {
+		return fmt.Errorf("limit %s is %v, and must be from %v to %v", name, *limit, least, most)
+	}
+	return nil
+}
+
+func (c *Config) certificate() (*tls.Certificate, error) {
+	inFiles := c.CertFile != "" || c.KeyFile != ""
+	switch {
+	case c.IdentityFile != "" && inFiles, c.Certificate != nil && (inFiles || c.IdentityFile != ""):
+		return nil, errors.New("give either an identity file or a certificate, not both")
+	case inFiles && (c.CertFile == "" || c.KeyFile == ""):
+		return nil, errors.New("a certificate file and a key file go together")
+	case inFiles:
+		return credentials.Load(c.CertFile, c.KeyFile)
+	case c.IdentityFile != "":
+		return credentials.LoadOrCreate(c.IdentityFile)
+	case c.Certificate == nil:
+		return credentials.Generate()
+	case len(c.Certificate.Certificate) == 0 || c.Certificate.PrivateKey == nil:
+		return nil, errors.New("the certificate lacks its chain or its key")
+	default:
+		return c.Certificate, nil
+	}
+}
+
+// CreateIdentityFile writes a new identity for [Config.IdentityFile], readable
+// by its owner alone, and returns its fingerprint. It never replaces a file.
+func CreateIdentityFile(path string) (fingerprint string, err error) {
+	certificate, err := credentials.Create(path)
+	if err != nil {
+		return "", fault.New(CodeInvalidInput, "%w", err)
+	}
+	return credentials.Fingerprint(certificate.Certificate[0]), nil
+}

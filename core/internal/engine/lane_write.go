@@ -1,0 +1,193 @@
+package engine
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/alknet-go/alknet/core/internal/budget"
+	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/transport"
+	"github.com/alknet-go/alknet/core/internal/wire"
+	"github.com/alknet-go/alknet/internal/list"
+)
+
+// chunkSize is how many bytes of frames are coalesced into one write.
+const chunkSize = 32 << 10
+
+var chunkPool = sync.Pool{New: func() any { return new([chunkSize]byte) }}
+
+// An outbox holds a lane's frames until its stream takes them.
+type outbox struct {
+	chunks   [][]byte // the last is still being filled
+	backlog  int      // bytes in chunks, and in the write under way
+	flushing bool     // the writing goroutine runs
+	ending   bool     // our half ends after the backlog
+	busy     bool     // more than one frame has been sent
+	progress signal   // a chunk was written, or none ever will be
+
+	awaitingRoom list.List[*Request]
+}
+
+// send queues m and returns the size of its frame. Sending on a stream that
+// the peer has stopped does nothing: its flights have been cut.
+func (l *lane) send(m *wire.Message, share budget.Share) (int, *fault.Error) {
+	c := l.conn
+	frame := c.encoder.Encode(m)
+	if frame.Len() > c.agreed.maxFrame {
+		return 0, fault.New(fault.TooLarge, "a frame of %d bytes is above the limit of %d", frame.Len(), c.agreed.maxFrame)
+	}
+	if l.writeDone {
+		return frame.Len(), nil
+	}
+	size, last := wire.PrefixLen+frame.Len(), len(l.chunks)-1
+	if last < 0 || cap(l.chunks[last])-len(l.chunks[last]) < size {
+		chunk := l.newChunk(size, share)
+		if chunk == nil {
+			return 0, overBudget(frame.Len())
+		}
+		l.chunks, last = append(l.chunks, chunk), last+1
+	}
+	l.chunks[last] = frame.AppendTo(l.chunks[last])
+	l.backlog += size
+	c.unsent += size
+	l.startFlush()
+	return frame.Len(), nil
+}
+
+// notify sends a small frame that must not be lost, or else resets the stream.
+func (l *lane) notify(m *wire.Message) {
+	if _, err := l.send(m, budget.Explain); err != nil {
+		l.reset(streamReset(err))
+	}
+}
+
+// sendError answers id with failure or, if that cannot be sent, with the reason.
+func (l *lane) sendError(id string, failure *fault.Error) *fault.Error {
+	_, err := l.send(&wire.Message{Kind: wire.Failed, ID: id, Err: failure}, budget.Explain)
+	if err != nil {
+		err.Retryable = false
+		l.notify(&wire.Message{Kind: wire.Failed, ID: id, Err: err})
+	}
+	return err
+}
+
+func overBudget(size int) *fault.Error {
+	return fault.New(fault.OverCapacity, "no room for %d more bytes in the memory budget", size)
+}
+
+// newChunk returns an empty chunk that holds at least size bytes, or nil.
+func (l *lane) newChunk(size int, share budget.Share) []byte {
+	// Many streams carry one frame each way, and a whole chunk would be waste.
+	pooled := l.busy && size <= chunkSize && l.conn.account.Reserve(chunkSize, budget.Spare)
+	l.busy = true
+	switch {
+	case pooled:
+		chunk, _ := chunkPool.Get().(*[chunkSize]byte)
+		return chunk[:0]
+	case l.backlog > 0 && size < smallFrame:
+		size = smallFrame
+	}
+	if !l.conn.account.Reserve(size, share) {
+		return nil
+	}
+	return make([]byte, 0, size)
+}
+
+func (l *lane) releaseChunk(chunk []byte) {
+	l.backlog -= len(chunk)
+	l.conn.unsent -= len(chunk)
+	l.conn.account.Release(cap(chunk))
+	if cap(chunk) == chunkSize {
+		chunkPool.Put((*[chunkSize]byte)(chunk[:chunkSize]))
+	}
+	l.progress.fire()
+	l.offerRoom()
+}
+
+// closeWrite ends our half after what is queued.
+func (l *lane) closeWrite() {
+	if !l.writeDone {
+		l.ending = true
+		l.startFlush()
+	}
+}
+
+// stopWriting drops what is queued.
+func (l *lane) stopWriting() {
+	l.writeDone = true
+	for _, chunk := range l.chunks {
+		l.releaseChunk(chunk)
+	}
+	l.chunks = nil
+	l.progress.fire()
+	l.settle()
+}
+
+func (l *lane) startFlush() {
+	if !l.flushing {
+		l.flushing = true
+		l.conn.tasks.Go(l.flush)
+	}
+}
+
+// flush is the writing goroutine.
+func (l *lane) flush() {
+	// Goroutines that are ready to add frames go first, and one packet then
+	// carries them all. With none ready, this returns at once.
+	runtime.Gosched()
+
+	c := l.conn
+	c.mu.Lock()
+	defer c.unlock()
+	err := l.open()
+	for err == nil && len(l.chunks) > 0 {
+		chunk := l.chunks[0]
+		l.chunks = slices.Delete(l.chunks, 0, 1)
+		c.unlock()
+		_, err = l.stream.Write(chunk)
+		c.mu.Lock()
+		l.releaseChunk(chunk)
+		if l.role == accepted && !c.agreed.sharedStreams {
+			c.lastPlainReply = time.Now()
+		}
+	}
+	if err != nil {
+		c.unlock()
+		l.writeFailed(err)
+		c.mu.Lock()
+		l.stopWriting()
+	}
+	if l.ending && !l.writeDone {
+		l.writeDone = true
+		l.stream.CloseWrite()
+	}
+	l.flushing = false
+	l.settle()
+}
+
+// open gets the lane its stream. It releases Conn.mu while it waits for one.
+func (l *lane) open() error {
+	if l.stream != nil || l.dead {
+		return nil
+	}
+	c := l.conn
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	l.cancelOpen = cancel
+	c.unlock()
+	stream, err := c.transport.OpenStream(ctx)
+	c.mu.Lock()
+	switch {
+	case err != nil:
+		return err
+	case l.dead:
+		stream.Reset()
+		return transport.ErrReset
+	}
+	l.stream = stream
+	c.tasks.Go(l.read)
+	return nil
+}

@@ -1,0 +1,88 @@
+// Package fault owns the one error type that every layer reports.
+// It imports nothing from the project.
+package fault
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+)
+
+// A Code names a kind of failure. Operations may add codes of their own.
+type Code string
+
+// The protocol's codes. Package core documents each.
+const (
+	NotFound              Code = "NOT_FOUND"
+	Forbidden             Code = "FORBIDDEN"
+	InvalidInput          Code = "INVALID_INPUT"
+	Internal              Code = "INTERNAL"
+	Timeout               Code = "TIMEOUT"
+	Aborted               Code = "ABORTED"
+	Unavailable           Code = "UNAVAILABLE"
+	OverCapacity          Code = "OVER_CAPACITY"
+	TooLarge              Code = "TOO_LARGE"
+	DirectionNotSupported Code = "DIRECTION_NOT_SUPPORTED"
+	IncompatibleDirection Code = "INCOMPATIBLE_DIRECTION"
+)
+
+// An Error is a failed call.
+type Error struct {
+	// Code is what programs switch on. A peer's code is kept as it was sent.
+	Code Code
+	// Message is for people.
+	Message string
+	// Retryable says that the same call may succeed later.
+	Retryable bool
+	// Details is optional JSON whose shape the operation declares.
+	Details json.RawMessage
+	// Remote is true if the peer sent the error, and false if it arose here.
+	Remote bool
+
+	cause error
+}
+
+// New makes a local error. An error among args, given with %w, is its cause.
+func New(code Code, format string, args ...any) *Error {
+	err := fmt.Errorf(format, args...)
+	return &Error{
+		Code:      code,
+		Message:   err.Error(),
+		Retryable: code == Timeout || code == Unavailable || code == OverCapacity,
+		cause:     errors.Unwrap(err),
+	}
+}
+
+// Because is [New] for a cause that the message should not repeat.
+func Because(cause error, code Code, message string) *Error {
+	err := New(code, "%s", message)
+	err.cause = cause
+	return err
+}
+
+// Error returns the code and the message.
+func (e *Error) Error() string { return string(e.Code) + ": " + e.Message }
+
+// Unwrap returns the local cause, if there is one. It is never sent.
+func (e *Error) Unwrap() error { return e.cause }
+
+// Class is the code if the protocol defines it, and INTERNAL for any other.
+func (e *Error) Class() Code {
+	switch e.Code {
+	case NotFound, Forbidden, InvalidInput, Timeout, Aborted, Unavailable,
+		OverCapacity, TooLarge, DirectionNotSupported, IncompatibleDirection:
+		return e.Code
+	default:
+		return Internal
+	}
+}
+
+// Quote makes text of any length and origin fit for a message.
+func Quote(text string) string {
+	const longest = 200
+	if len(text) > longest {
+		return strconv.Quote(text[:longest]) + "..."
+	}
+	return strconv.Quote(text)
+}

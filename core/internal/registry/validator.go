@@ -1,0 +1,137 @@
+package registry
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/goccy/go-json/jsontext"
+	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"github.com/alknet-go/alknet/core/internal/fault"
+)
+
+// A Validator checks values against a JSON Schema. It is safe for concurrent use.
+type Validator struct {
+	schema *jsonschema.Schema
+}
+
+func compile(text []byte) (*Validator, error) {
+	document, err := parse(text)
+	if err != nil {
+		return nil, err
+	}
+	const location = "alknet:///schema"
+	compiler := jsonschema.NewCompiler()
+	compiler.DefaultDraft(jsonschema.Draft2020)
+	compiler.UseLoader(noLoader{})
+	if err := compiler.AddResource(location, document); err != nil {
+		return nil, err
+	}
+	schema, err := compiler.Compile(location)
+	if invalid, ok := errors.AsType[*jsonschema.SchemaValidationError](err); ok {
+		return nil, fmt.Errorf("not a JSON Schema: %s", describe(invalid.Err))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &Validator{schema}, nil
+}
+
+// noLoader keeps a $ref from reading a file or reaching the network.
+type noLoader struct{}
+
+func (noLoader) Load(string) (any, error) {
+	return nil, errors.New("a $ref must point inside the schema")
+}
+
+// Check returns nil if value, which is valid JSON, matches the schema.
+func (v *Validator) Check(value []byte) *fault.Error {
+	document, err := parse(value)
+	if err != nil {
+		return fault.New(fault.InvalidInput, "input cannot be checked against its schema: %s", clip(err.Error()))
+	}
+	if err := v.schema.Validate(document); err != nil {
+		return fault.New(fault.InvalidInput, "input does not match its schema: %s", describe(err))
+	}
+	return nil
+}
+
+// parse builds the tree that the checker walks, with numbers kept exact.
+func parse(text []byte) (any, error) {
+	if !utf8.Valid(text) {
+		return nil, errors.New("not UTF-8")
+	}
+	document, err := jsonschema.UnmarshalJSON(bytes.NewReader(text))
+	if err != nil {
+		return nil, fmt.Errorf("not JSON: %w", err)
+	}
+	// The check would see a repeated key's last value, and a handler perhaps its first.
+	if !jsontext.Value(text).IsValid(jsontext.AllowInvalidUTF8(true)) {
+		return nil, errors.New("an object repeats a key")
+	}
+	return document, checkNumbers(document)
+}
+
+// checkNumbers refuses numbers such as 1e999999, which the checker would spend
+// time and memory expanding into exact fractions.
+func checkNumbers(node any) error {
+	const mostDigits = 1000
+	switch node := node.(type) {
+	case json.Number:
+		exponent := 0
+		if i := strings.IndexAny(string(node), "eE"); i >= 0 {
+			exponent, _ = strconv.Atoi(string(node[i+1:])) // Out of range gives the largest int.
+		}
+		if len(node) > mostDigits || exponent > mostDigits || exponent < -mostDigits {
+			return fmt.Errorf("the digits or the exponent of a number exceed %d", mostDigits)
+		}
+	case []any:
+		for _, child := range node {
+			if err := checkNumbers(child); err != nil {
+				return err
+			}
+		}
+	case map[string]any:
+		for _, child := range node {
+			if err := checkNumbers(child); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// describe names the first few places where a value fails.
+func describe(err error) string {
+	const most = 3
+	root, ok := errors.AsType[*jsonschema.ValidationError](err)
+	if !ok {
+		return clip(err.Error())
+	}
+	var places []string
+	var visit func(*jsonschema.ValidationError)
+	visit = func(failure *jsonschema.ValidationError) {
+		if len(failure.Causes) == 0 {
+			places = append(places, clip(failure.Error()))
+		}
+		for i := 0; i < len(failure.Causes) && len(places) < most; i++ {
+			visit(failure.Causes[i])
+		}
+	}
+	visit(root)
+	return strings.Join(places, "; ")
+}
+
+// clip bounds a message that may quote the input.
+func clip(message string) string {
+	const longest = 300
+	if len(message) <= longest {
+		return message
+	}
+	return strings.ToValidUTF8(message[:longest], "") + "..."
+}

@@ -1,0 +1,140 @@
+// Package quic is the QUIC transport, on quic-go. It imports only transport.
+package quic
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	quicgo "github.com/quic-go/quic-go"
+
+	"github.com/alknet-go/alknet/core/internal/transport"
+)
+
+// Options are what a node decides for all of its connections.
+type Options struct {
+	TLS *tls.Config
+	// IdleTimeout is how long a peer may stay silent, keep-alives included.
+	IdleTimeout time.Duration
+	// MaxStreams is how many streams the peer may have open.
+	MaxStreams int
+}
+
+const (
+	handshakeTimeout = 4 * time.Second
+	// The least that QUIC allows fits every tunnel; path discovery raises it.
+	initialPacketSize = 1200
+	firstStreamWindow = 256 << 10
+	maxStreamWindow   = 4 << 20
+)
+
+func (o Options) tls() *tls.Config {
+	config := o.TLS.Clone()
+	// The second is the same protocol as the crate alkcall names it.
+	config.NextProtos = []string{"alknet/call", "alk/call"}
+	return config
+}
+
+func (o Options) quic(connectionWindow uint64) *quicgo.Config {
+	return &quicgo.Config{
+		HandshakeIdleTimeout:           handshakeTimeout,
+		MaxIdleTimeout:                 o.IdleTimeout,
+		KeepAlivePeriod:                o.IdleTimeout / 3,
+		InitialPacketSize:              initialPacketSize,
+		MaxIncomingStreams:             int64(o.MaxStreams),
+		MaxIncomingUniStreams:          -1,
+		InitialStreamReceiveWindow:     firstStreamWindow,
+		MaxStreamReceiveWindow:         maxStreamWindow,
+		InitialConnectionReceiveWindow: connectionWindow,
+		MaxConnectionReceiveWindow:     connectionWindow,
+	}
+}
+
+type conn struct {
+	quic *quicgo.Conn
+	// socket is nil if a listener owns it.
+	socket *socket
+}
+
+func (c *conn) OpenStream(ctx context.Context) (transport.Stream, error) {
+	return wrapStream(c.quic.OpenStreamSync(ctx))
+}
+
+func (c *conn) AcceptStream() (transport.Stream, error) {
+	return wrapStream(c.quic.AcceptStream(context.Background()))
+}
+
+func (c *conn) Close() {
+	_ = c.quic.CloseWithError(0, "") // It always returns nil.
+	if c.socket != nil {
+		c.socket.close()
+	}
+}
+
+func (c *conn) RemoteAddr() string { return c.quic.RemoteAddr().String() }
+
+func (c *conn) Certificate() *x509.Certificate {
+	if chain := c.quic.ConnectionState().TLS.PeerCertificates; len(chain) > 0 {
+		return chain[0]
+	}
+	return nil
+}
+
+type stream struct {
+	*quicgo.Stream
+}
+
+func wrapStream(s *quicgo.Stream, err error) (transport.Stream, error) {
+	if err != nil {
+		return nil, translate(err)
+	}
+	return stream{s}, nil
+}
+
+func (s stream) Read(p []byte) (int, error) {
+	n, err := s.Stream.Read(p)
+	return n, translate(err)
+}
+
+func (s stream) Write(p []byte) (int, error) {
+	n, err := s.Stream.Write(p)
+	return n, translate(err)
+}
+
+// CloseWrite fails only if the half was reset, and then nothing is left to do.
+func (s stream) CloseWrite() { _ = s.Close() }
+
+func (s stream) CloseRead() { s.CancelRead(0) }
+
+func (s stream) Reset() {
+	s.CancelRead(0)
+	s.CancelWrite(0)
+}
+
+func (s stream) OnWriteStopped(f func(error)) {
+	context.AfterFunc(s.Context(), func() {
+		if cause := context.Cause(s.Context()); !errors.Is(cause, quicgo.ErrStreamClosed) {
+			f(translate(cause))
+		}
+	})
+}
+
+func translate(err error) error {
+	if err == nil || errors.Is(err, io.EOF) {
+		return err
+	}
+	if _, ok := errors.AsType[*quicgo.StreamError](err); ok {
+		return transport.ErrReset
+	}
+	if closed, ok := errors.AsType[*quicgo.ApplicationError](err); ok && closed.Remote {
+		if closed.ErrorMessage != "" {
+			return fmt.Errorf("%w: %.200q", transport.ErrClosedByPeer, closed.ErrorMessage)
+		}
+		return transport.ErrClosedByPeer
+	}
+	return err
+}

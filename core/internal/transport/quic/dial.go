@@ -1,0 +1,127 @@
+package quic
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strings"
+	"time"
+
+	quicgo "github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/quicvarint"
+
+	"github.com/alknet-go/alknet/core/internal/transport"
+)
+
+const (
+	// headStart is how long one of a host's addresses is tried before the next joins in.
+	headStart    = 100 * time.Millisecond
+	maxAddresses = 8
+	// dialedWindow leaves a dialed connection to the windows of its streams, so
+	// that no number of stalled subscriptions can hold up the others.
+	dialedWindow = quicvarint.Max / 4
+)
+
+var errNoAnswer = errors.New("no answer: nothing listens there, or UDP is blocked")
+
+// Dial connects to the first of the host's addresses that completes a handshake.
+func Dial(ctx context.Context, host string, port int, options Options) (transport.Conn, error) {
+	addresses, err := resolve(ctx, host)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+
+	type attempt struct {
+		conn *conn
+		err  error
+	}
+	attempts := make(chan attempt)
+	for i, address := range addresses {
+		go func() {
+			select {
+			case <-time.After(time.Duration(i) * headStart):
+				conn, err := dialAddress(ctx, &net.UDPAddr{IP: address.AsSlice(), Zone: address.Zone(), Port: port}, options)
+				attempts <- attempt{conn, err}
+			case <-ctx.Done():
+				attempts <- attempt{err: ctx.Err()}
+			}
+		}()
+	}
+
+	var winner *conn
+	for range addresses {
+		switch a := <-attempts; {
+		case a.err != nil:
+			if err == nil || isRefusal(a.err) {
+				err = a.err
+			}
+		case winner == nil:
+			winner = a.conn
+			cancel()
+		default:
+			a.conn.Close()
+		}
+	}
+	if winner == nil {
+		return nil, explain(err)
+	}
+	return winner, nil
+}
+
+func resolve(ctx context.Context, host string) ([]netip.Addr, error) {
+	// Many hosts files list only one of the two.
+	if strings.EqualFold(host, "localhost") {
+		return []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 1}), netip.IPv6Loopback()}, nil
+	}
+	addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+	return addresses[:min(len(addresses), maxAddresses)], err
+}
+
+func dialAddress(ctx context.Context, remote *net.UDPAddr, options Options) (*conn, error) {
+	network, local, loopback := "udp6", new(net.UDPAddr), net.IPv6loopback
+	if remote.IP.To4() != nil {
+		network, loopback = "udp4", net.IPv4(127, 0, 0, 1)
+	}
+	if remote.IP.IsLoopback() {
+		local.IP = loopback // A local conversation opens no port to the network.
+	}
+	socket, err := openSocket(network, local, udpBuffer)
+	if err != nil {
+		return nil, err
+	}
+	quic, err := socket.Dial(ctx, remote, options.tls(), options.quic(dialedWindow))
+	if err != nil {
+		socket.close()
+		return nil, err
+	}
+	return &conn{quic: quic, socket: socket}, nil
+}
+
+// isRefusal reports whether something answered, which tells more than silence.
+func isRefusal(err error) bool {
+	_, ok := errors.AsType[*quicgo.TransportError](err)
+	return ok
+}
+
+func explain(err error) error {
+	if _, ok := errors.AsType[*quicgo.IdleTimeoutError](err); ok {
+		return errNoAnswer
+	}
+	refusal, ok := errors.AsType[*quicgo.TransportError](err)
+	switch {
+	case !ok:
+		return err
+	case refusal.ErrorCode == quicgo.ConnectionRefused:
+		return errors.New("refused: the listener is closing, or at its limit of connections")
+	case refusal.ErrorCode.IsCryptoError() && !refusal.Remote:
+		// The last error in the chain is the verifier's own.
+		causes := refusal.Unwrap()
+		return fmt.Errorf("TLS: %w", causes[len(causes)-1])
+	default:
+		return err
+	}
+}

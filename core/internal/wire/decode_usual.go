@@ -1,0 +1,88 @@
+package wire
+
+import "bytes"
+
+// decodeUsual is a short cut for requests and responses laid out as [Encoder]
+// writes them: it matches the envelope as fixed text and validates only the
+// value. It declines whatever differs, malformed or not, and a property test
+// holds what it accepts to decodeAny's result.
+func (d *Decoder) decodeUsual(m *Message, body []byte) bool {
+	*m = Message{}
+	c := cursor(body)
+	switch {
+	case c.skip(`{"type":"call.responded","id":"`):
+		m.Kind = Responded
+		if !c.text(&d.lastID) || !c.skip(`,"payload":{"output":`) {
+			return false
+		}
+	case c.skip(`{"type":"call.requested","id":"`):
+		m.Kind = Requested
+		if !c.text(&d.lastID) || !c.skip(`,"payload":{"operationId":"/`) || !c.text(&d.lastOperation) {
+			return false
+		}
+		m.Operation = d.lastOperation
+		if c.skip(`,"timeout_ms":`) {
+			milliseconds, ok := c.positive()
+			if !ok {
+				return false
+			}
+			m.Timeout = timeoutOf(float64(milliseconds))
+		}
+		m.Once = c.skip(`,"once":true`)
+		if !c.skip(`,"input":`) {
+			return false
+		}
+	default:
+		return false
+	}
+	m.ID = d.lastID
+
+	value, ok := bytes.CutSuffix(c, []byte(envelopeEnd))
+	if !ok || len(value) == 0 || value[0] <= ' ' || value[len(value)-1] <= ' ' {
+		return false
+	}
+	m.Value = value[:len(value):len(value)]
+	return CheckValue(value, d.MaxDepth) == nil
+}
+
+// A cursor is the unread rest of a body.
+type cursor []byte
+
+func (c *cursor) skip(literal string) bool {
+	if len(*c) < len(literal) || string((*c)[:len(literal)]) != literal {
+		return false
+	}
+	*c = (*c)[len(literal):]
+	return true
+}
+
+// text reads the rest of a short string of unescaped ASCII into last.
+func (c *cursor) text(last *string) bool {
+	const longest = 256
+	for i, b := range (*c)[:min(len(*c), longest)] {
+		if b == '"' {
+			if *last != string((*c)[:i]) {
+				*last = string((*c)[:i])
+			}
+			*c = (*c)[i+1:]
+			return true
+		}
+		if b < ' ' || b > '~' || b == '\\' {
+			break
+		}
+	}
+	return false
+}
+
+// positive reads an integer of up to nine digits.
+func (c *cursor) positive() (n int, ok bool) {
+	digits := 0
+	for ; digits < min(len(*c), 9) && '0' <= (*c)[digits] && (*c)[digits] <= '9'; digits++ {
+		n = n*10 + int((*c)[digits]-'0')
+	}
+	if digits == 0 || (*c)[0] == '0' {
+		return 0, false
+	}
+	*c = (*c)[digits:]
+	return n, true
+}

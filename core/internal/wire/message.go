@@ -1,0 +1,69 @@
+// Package wire owns the bytes of the call protocol: length-prefixed frames and
+// the JSON envelope inside them. Payloads pass through as they were written.
+// It knows no socket and no operation, and imports only fault.
+package wire
+
+import (
+	"time"
+
+	"github.com/alknet-go/alknet/core/internal/fault"
+)
+
+// A Kind is an envelope's event type.
+type Kind uint8
+
+// The five events of the base protocol, and the credit extension's.
+const (
+	Unknown Kind = iota
+	Requested
+	Responded
+	Completed
+	Aborted
+	Failed
+	Credited
+)
+
+var kindNames = [...]string{
+	Requested: "call.requested",
+	Responded: "call.responded",
+	Completed: "call.completed",
+	Aborted:   "call.aborted",
+	Failed:    "call.error",
+	Credited:  "call.credit",
+}
+
+func kindOf(name string) Kind {
+	for kind := Requested; kind <= Credited; kind++ {
+		if kindNames[kind] == name {
+			return kind
+		}
+	}
+	return Unknown
+}
+
+// MaxCredit is the most credit that a subscription can have.
+const MaxCredit = 1<<31 - 1
+
+// MaxTimeout stands for any longer timeout, which keeps deadlines from overflowing.
+const MaxTimeout = 100 * 365 * 24 * time.Hour
+
+// A Message is one envelope. Fields that its kind does not use are zero.
+type Message struct {
+	Kind Kind
+	ID   string
+	// Value is the input of a request or the output of a response: valid JSON.
+	Value []byte
+
+	// Operation has no leading slash.
+	Operation string
+	// Timeout is zero if the request names none, and negative if none is left.
+	Timeout time.Duration
+	Meta    []byte
+	Token   string
+	// Once marks a request whose caller wants only the first result.
+	Once bool
+	// Credit is the bytes of frames that a request or a credit event allows.
+	Credit int
+
+	Err *fault.Error
+}

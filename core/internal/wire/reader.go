@@ -1,0 +1,150 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+)
+
+// DefaultMaxFrame is the base protocol's limit on a frame's body.
+const DefaultMaxFrame = 64 << 20
+
+const (
+	firstBuffer = 1 << 10
+	// A buffer up to this size is reused; a frame that needs more gets its own.
+	reusedBuffer = 32 << 10
+)
+
+var (
+	// ErrLength is a prefix of zero, or above the limit.
+	ErrLength = errors.New("invalid frame length")
+	// ErrNoRoom is a frame that the [Budget] refused. The stream can be read on.
+	ErrNoRoom = errors.New("no room for the frame")
+)
+
+// A Source is the receiving half of a stream.
+type Source interface {
+	io.Reader
+	SetReadDeadline(time.Time) error
+}
+
+// A Budget accounts for a [Reader]'s buffer.
+type Budget interface {
+	Reserve(n int) bool
+	Release(n int)
+}
+
+// A Reader splits a stream into frames. Its buffer grows only once it is full,
+// so memory follows the bytes that arrived, not the length that was claimed.
+type Reader struct {
+	Source   Source
+	Budget   Budget
+	MaxFrame int
+	// StallTimeout bounds each wait for more of a frame that has begun.
+	StallTimeout time.Duration
+
+	buf        []byte
+	start, end int   // buf[start:end] is unread
+	reserved   int   // taken from Budget
+	discard    int   // what is left of a refused frame
+	filled     bool  // the last read used all the space it had
+	timed      bool  // Source has a deadline
+	err        error // from Source, held back until the buffer is used up
+}
+
+// Next returns the next frame's body. If keep is true the caller may keep it;
+// otherwise it is valid until the next call. With [ErrNoRoom], body is the
+// start of the frame. [io.EOF] comes only between frames.
+func (r *Reader) Next() (body []byte, keep bool, err error) {
+	for {
+		skipped := min(r.discard, r.end-r.start)
+		r.start, r.discard = r.start+skipped, r.discard-skipped
+
+		unread, size := r.buf[r.start:r.end], PrefixLen
+		if len(unread) >= PrefixLen {
+			length := int64(binary.BigEndian.Uint32(unread))
+			if length == 0 || length > int64(r.MaxFrame) {
+				return nil, false, fmt.Errorf("%w: %d bytes, and the limit is %d", ErrLength, length, r.MaxFrame)
+			}
+			size += int(length)
+		}
+		if len(unread) >= size {
+			r.start += size
+			return unread[PrefixLen:size], r.dropLargeBuffer(), nil
+		}
+
+		if r.err != nil {
+			if errors.Is(r.err, io.EOF) && len(unread)+r.discard > 0 {
+				return nil, false, io.ErrUnexpectedEOF
+			}
+			return nil, false, r.err
+		}
+		if !r.makeSpace(size) {
+			begun := r.buf[PrefixLen:min(r.end, firstBuffer)]
+			r.start, r.discard = r.end, size-r.end
+			r.dropLargeBuffer()
+			return begun, false, ErrNoRoom
+		}
+		r.fill()
+	}
+}
+
+// Close returns the buffer to the budget.
+func (r *Reader) Close() {
+	if r.reserved > 0 {
+		r.Budget.Release(r.reserved)
+	}
+	r.buf, r.start, r.end, r.reserved = nil, 0, 0, 0
+}
+
+// dropLargeBuffer relies on a large buffer never reaching past its one frame.
+func (r *Reader) dropLargeBuffer() bool {
+	large := len(r.buf) > reusedBuffer
+	if large {
+		r.Close()
+	}
+	return large
+}
+
+// makeSpace makes room to read more of a frame of size bytes.
+func (r *Reader) makeSpace(size int) bool {
+	if r.buf == nil {
+		r.buf = make([]byte, firstBuffer)
+		return true
+	}
+	if r.start > 0 {
+		r.start, r.end = 0, copy(r.buf, r.buf[r.start:r.end])
+	}
+	if r.end == len(r.buf) {
+		return r.grow(min(4*len(r.buf), max(size, reusedBuffer)))
+	}
+	if r.filled && len(r.buf) < reusedBuffer {
+		r.grow(min(4*len(r.buf), reusedBuffer)) // Only for speed, so a refusal is fine.
+	}
+	return true
+}
+
+func (r *Reader) grow(size int) bool {
+	if !r.Budget.Reserve(size - r.reserved) {
+		return false
+	}
+	grown := make([]byte, size)
+	copy(grown, r.buf[:r.end])
+	r.buf, r.reserved = grown, size
+	return true
+}
+
+func (r *Reader) fill() {
+	if midFrame := r.end+r.discard > 0; midFrame || r.timed {
+		var deadline time.Time
+		if r.timed = midFrame; midFrame {
+			deadline = time.Now().Add(r.StallTimeout)
+		}
+		_ = r.Source.SetReadDeadline(deadline) // If the stream is broken, Read says how.
+	}
+	n, err := r.Source.Read(r.buf[r.end:])
+	r.end += n
+	r.filled, r.err = r.end == len(r.buf), err
+}

@@ -1,0 +1,416 @@
+/*
+ * alknet: two-way calls and streams over encrypted QUIC.
+ *
+ * Handles. Every object is an alknet_handle: never zero, and never reused. One
+ * that is zero, stale, closed or of the wrong kind gives ALKNET_INVALID_HANDLE.
+ *
+ * Memory. The library copies what it needs of every argument before it
+ * returns. What it passes to a callback is valid until the callback returns.
+ * What it hands out through a pointer argument is yours, and that argument's
+ * comment names the function that frees it.
+ *
+ * Errors. A function that can explain a failure takes `alknet_error **error`
+ * last. Pass NULL, or free *error with alknet_error_free. It is NULL after
+ * success, and after a failure the other outputs are zero (a descriptor, -1).
+ *
+ * Threads. Every function may be called from any thread, including from inside
+ * a callback. Callbacks run on the library's threads, never inside the function
+ * that set them up, and may start before it returns. Those of one handle come
+ * in order and never overlap. Those of different handles run concurrently, so
+ * one that blocks holds up no other. A callback must return: it must not
+ * longjmp, throw or end its thread.
+ *
+ * Queues. Wherever callbacks are given, a queue can be given instead. The same
+ * events then wait there until you drain them, on a thread of your own.
+ *
+ * Growth. A struct that you fill in begins with its size: zero it, then set
+ * `size` to sizeof the struct. Structs that the library fills in may gain
+ * fields at their end, and enums may gain values.
+ *
+ * Fork. The library does not survive fork. In the child, every function that
+ * returns a status returns ALKNET_FORKED.
+ */
+#ifndef ALKNET_H
+#define ALKNET_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define ALKNET_VERSION "0.1.0"
+
+/* Rises when something is added. A later library runs every earlier program. */
+#define ALKNET_ABI_VERSION 1
+
+/* The values of the two macros when the library was built. */
+const char *alknet_version(void);
+uint32_t alknet_abi_version(void);
+
+/* ---- Data and errors ---- */
+
+typedef uint64_t alknet_handle;
+
+/*
+ * JSON or text, in UTF-8. As JSON, a length of zero stands for null. What comes
+ * from the library is followed by a NUL, which `len` does not count.
+ */
+typedef struct alknet_bytes {
+    const char *data;
+    size_t len;
+} alknet_bytes;
+
+/* Views a C string, or NULL, as bytes. */
+static inline alknet_bytes alknet_text(const char *text) {
+    alknet_bytes bytes = {text, text ? strlen(text) : 0};
+    return bytes;
+}
+
+/* Frees bytes that a function handed out, and zeroes them. NULL is ignored. */
+void alknet_bytes_free(alknet_bytes *bytes);
+
+typedef enum alknet_status {
+    ALKNET_OK = 0,
+
+    /* The protocol's codes, which either side can raise. */
+    ALKNET_NOT_FOUND = 1,     /* No such operation. */
+    ALKNET_FORBIDDEN = 2,     /* The caller may not call it. */
+    ALKNET_INVALID_INPUT = 3, /* Bad JSON, URL, option or file; or a schema mismatch. */
+    ALKNET_INTERNAL = 4,      /* The handler or the connection failed. Also the status of
+                                 an operation's own codes: see alknet_error.code. */
+    ALKNET_TIMEOUT = 5,       /* The deadline passed. The operation may have run. */
+    ALKNET_ABORTED = 6,       /* Either side gave the call up. */
+    ALKNET_UNAVAILABLE = 7,   /* Nothing was sent, so it is safe to try again. */
+    ALKNET_OVER_CAPACITY = 8, /* A limit on requests, memory or threads was reached. */
+    ALKNET_TOO_LARGE = 9,     /* A request or a reply is above the limit on frames. */
+    ALKNET_DIRECTION_NOT_SUPPORTED = 10, /* The service is not called in this direction. */
+    ALKNET_INCOMPATIBLE_DIRECTION = 11,  /* Neither side of the service can call the other. */
+
+    /* The library's own, which never cross the network. */
+    ALKNET_INVALID_HANDLE = 100,   /* Zero, stale, closed or of the wrong kind. */
+    ALKNET_INVALID_ARGUMENT = 101, /* A NULL where data is needed, or a struct's wrong size. */
+    ALKNET_FORKED = 102,           /* This process is a fork of the one that loaded the library. */
+    ALKNET_WOULD_BLOCK = 103,      /* See alknet_try_emit. */
+    ALKNET_CLOSING = 104           /* See alknet_close. */
+} alknet_status;
+
+/* Returns a static string such as "NOT_FOUND", or "UNKNOWN". */
+const char *alknet_status_name(alknet_status status);
+
+typedef struct alknet_error {
+    alknet_status status;
+    bool retryable;       /* The same call may succeed later. */
+    bool remote;          /* The peer sent it, as opposed to it arising here. */
+    alknet_bytes code;    /* As it was sent, such as "TIMEOUT" or "FILE_NOT_FOUND". */
+    alknet_bytes message; /* For people. A peer's may hold any character. */
+    alknet_bytes details; /* JSON, or empty. */
+} alknet_error;
+
+/* Frees an error that a function handed out. NULL is ignored. */
+void alknet_error_free(alknet_error *error);
+
+/* ---- Nodes ---- */
+
+typedef enum alknet_log_level {
+    ALKNET_LOG_DEBUG = 10,
+    ALKNET_LOG_INFO = 20,
+    ALKNET_LOG_WARNING = 30,
+    ALKNET_LOG_ERROR = 40
+} alknet_log_level;
+
+/* Hears what happens to a node. Any callback may be NULL. */
+typedef struct alknet_observer {
+    size_t size;
+    void *user_data;
+    alknet_handle queue; /* If not zero, it gets the events and the callbacks are unused. */
+
+    /* A peer, dialed or accepted, is connected. `info` is as from alknet_info.
+       The peer's requests do not wait for this to return. */
+    void (*on_connect)(void *user_data, alknet_handle peer, alknet_bytes info);
+    /* Comes once after on_connect. The handle of an accepted peer goes stale
+       once this has returned and the peer's calls and requests have ended. */
+    void (*on_disconnect)(void *user_data, alknet_handle peer, const alknet_error *reason);
+    /* One line, with text from peers escaped. The library never prints. */
+    void (*on_log)(void *user_data, alknet_log_level level, alknet_bytes line);
+    /* The node has closed. This comes last, so `user_data` can be freed here. */
+    void (*on_close)(void *user_data);
+} alknet_observer;
+
+/*
+ * Opens a node: a certificate, operations, and any number of connections.
+ * `observer` may be NULL. `config` is NULL or a JSON object with any of:
+ *
+ *   "identity_file"          keeps the certificate and key; created if missing
+ *   "cert_file", "key_file"  or a certificate chain and key of your own, as PEM
+ *   "max_frame_bytes", "max_depth", "max_in_flight", "max_connections",
+ *   "max_connection_bytes", "max_node_bytes", "max_callback_threads",
+ *   "call_timeout_ms", "idle_timeout_ms", "stall_timeout_ms"
+ *
+ * Here and in all options, an unknown key is an error that names it.
+ */
+alknet_status alknet_open(const char *config, const alknet_observer *observer, alknet_handle *node,
+                          alknet_error **error);
+
+/*
+ * Closes a handle.
+ *
+ *   node      Closes its listeners and peers, and ends all of their handles.
+ *   peer      Ends the connection, or the attempt. Its calls get on_done, and its
+ *             requests get on_abort and go stale. Replies that were already made
+ *             get up to half a second to arrive.
+ *   listener  Ends the connections that it accepted, and frees its port.
+ *   queue     Aborts whatever reports to it, drops its events, and closes its
+ *             descriptor. Batches that you hold stay valid.
+ *   request   Releases it unanswered. The caller gets INTERNAL.
+ *
+ * For a node or a peer this waits for its callbacks, so do not hold a lock that
+ * they take. After ALKNET_OK none of them runs again. From inside any callback
+ * it cannot wait: it starts the close and returns ALKNET_CLOSING, and the
+ * remaining callbacks follow. Events in a queue are not waited for, and stay.
+ */
+alknet_status alknet_close(alknet_handle handle);
+
+/*
+ * Describes a handle as a JSON object, which may gain keys. Free `info` with
+ * alknet_bytes_free.
+ *
+ *   node      {"fingerprint"}
+ *   listener  {"url"}
+ *   peer      {"address", "fingerprint", "dialed", "connected", "extensions"}
+ *   request   {"id", "operation", "meta", "timeout_ms", "fingerprint"}
+ *
+ * A peer's or request's "fingerprint" is that of the other side's certificate,
+ * or null. "timeout_ms" is the time left, or null.
+ */
+alknet_status alknet_info(alknet_handle handle, alknet_bytes *info, alknet_error **error);
+
+/* Returns how many handles are alive in the process, for finding leaks. */
+size_t alknet_handle_count(void);
+
+/* ---- Connections ---- */
+
+/*
+ * Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks a
+ * free one. `options` is NULL or a JSON object; QUIC has none. `dial_url` gets
+ * what a peer needs to connect, with the node's pin; free it with
+ * alknet_bytes_free. `listener` and `dial_url` may be NULL.
+ */
+alknet_status alknet_listen(alknet_handle node, const char *url, const char *options,
+                            alknet_handle *listener, alknet_bytes *dial_url, alknet_error **error);
+
+/*
+ * Connects, and blocks until that has worked or failed. The server is verified
+ * by the URL's pin, else by "ca_file", else by the system's CAs. The handle
+ * lasts until you close it or the node, even if the connection is lost.
+ * `options` is NULL or a JSON object with any of:
+ *
+ *   "timeout_ms"            for the attempt; by default 10 seconds
+ *   "ca_file"               CA certificates, as PEM
+ *   "server_name"           the name to verify, in place of the URL's host
+ *   "insecure_skip_verify"  true accepts any server whose URL has no pin
+ *   "token"                 sent as the auth_token of every request
+ */
+alknet_status alknet_connect(alknet_handle node, const char *url, const char *options,
+                             alknet_handle *peer, alknet_error **error);
+
+/* Gets the outcome of something that was started without blocking. */
+typedef struct alknet_receiver {
+    size_t size;
+    void *user_data;
+    alknet_handle queue; /* If not zero, it gets the events and the callbacks are unused. */
+
+    /* One item of a subscription, which needs this callback. The producer waits
+       while it is behind. Returning false aborts the subscription. */
+    bool (*on_item)(void *user_data, alknet_handle call, alknet_bytes item);
+    /* Required. If the start returned ALKNET_OK, this comes exactly once and
+       last, so `user_data` can be freed here; otherwise never. `error` is NULL
+       on success. `output` is a call's result, and otherwise empty. A call's
+       handle is stale by now. */
+    void (*on_done)(void *user_data, alknet_handle handle, alknet_bytes output,
+                    const alknet_error *error);
+} alknet_receiver;
+
+/*
+ * alknet_connect without blocking. `peer` is set at once, and can be closed to
+ * give up. on_done gets it too; after a failure it is stale.
+ */
+alknet_status alknet_connect_async(alknet_handle node, const char *url, const char *options,
+                                   const alknet_receiver *receiver, alknet_handle *peer,
+                                   alknet_error **error);
+
+/* ---- Calling ----
+ *
+ * `peer` is a peer, or a node to call its own operations with no socket.
+ * `options` may be NULL. A batch is several alknet_call_async in a row, which
+ * share packets.
+ */
+
+typedef struct alknet_call_options {
+    size_t size;
+    uint64_t timeout_ms; /* Zero is the node's default for a call, and none for a subscription. */
+    alknet_bytes meta;   /* A JSON object to send beside the input, or empty. */
+    const char *token;   /* This request's auth_token, or NULL. */
+} alknet_call_options;
+
+/*
+ * Calls an operation and blocks until its result. On a subscription, it takes
+ * the first item and stops the producer. Free `output` with alknet_bytes_free,
+ * or pass NULL.
+ */
+alknet_status alknet_call(alknet_handle peer, const char *operation, alknet_bytes input,
+                          const alknet_call_options *options, alknet_bytes *output,
+                          alknet_error **error);
+
+/* alknet_call without blocking. `call` is set before any callback, and may be NULL. */
+alknet_status alknet_call_async(alknet_handle peer, const char *operation, alknet_bytes input,
+                                const alknet_call_options *options, const alknet_receiver *receiver,
+                                alknet_handle *call, alknet_error **error);
+
+/* Subscribes without blocking. On a query or a mutation, there is one item. */
+alknet_status alknet_subscribe(alknet_handle peer, const char *operation, alknet_bytes input,
+                               const alknet_call_options *options, const alknet_receiver *receiver,
+                               alknet_handle *call, alknet_error **error);
+
+/*
+ * Aborts a call or a subscription: the remote handler is told, undelivered
+ * items are dropped, and on_done follows, with ALKNET_ABORTED unless the outcome
+ * was already here. Given a request, it ends that, and the caller gets ABORTED.
+ */
+alknet_status alknet_abort(alknet_handle handle);
+
+/*
+ * Holds back a subscription's events, its end included, until it is resumed or
+ * aborted. The producer soon waits. This is how the owner of a queue passes on
+ * that its own consumer is behind.
+ */
+alknet_status alknet_pause(alknet_handle call);
+alknet_status alknet_resume(alknet_handle call);
+
+/* ---- Serving ---- */
+
+/* Serves one operation. Only on_request is required. */
+typedef struct alknet_responder {
+    size_t size;
+    void *user_data;
+    alknet_handle queue; /* If not zero, it gets the events and the callbacks are unused. */
+
+    /* `input` is valid JSON that matches the schema. `peer` is the caller, and
+       can be called in turn. End `request` exactly once, now or later and from
+       any thread, even after an abort: with alknet_respond, alknet_complete,
+       alknet_fail, alknet_abort or alknet_close. Each of those ends it whatever
+       status it returns. */
+    void (*on_request)(void *user_data, alknet_handle request, alknet_handle peer,
+                       alknet_bytes input);
+    /* Nobody waits any more for a request that you have not ended: it was
+       aborted, timed out or lost its connection. This comes after on_request
+       has returned; one that blocks uses alknet_request_wait instead. It can
+       cross with your ending the request on another thread. */
+    void (*on_abort)(void *user_data, alknet_handle request, const alknet_error *reason);
+    /* The item that alknet_try_emit turned away may be offered again. */
+    void (*on_writable)(void *user_data, alknet_handle request);
+    /* The node has closed. This comes last, so `user_data` can be freed here. */
+    void (*on_close)(void *user_data);
+} alknet_responder;
+
+/*
+ * Registers "service/operation", before the node first listens or connects.
+ * `spec` is NULL or a JSON object with any of:
+ *
+ *   "op_type"        "query" (the default), "mutation" or "subscription"
+ *   "input_schema"   a JSON Schema that each input must match
+ *   "output_schema"  published, and not enforced
+ *   "error_schemas"  published: [{"code", "description", "schema", "http_status"}]
+ */
+alknet_status alknet_register(alknet_handle node, const char *name, const char *spec,
+                              const alknet_responder *responder, alknet_error **error);
+
+/*
+ * Ends a query or a mutation with its output. If nobody waits any more, the
+ * status says why. If `output` is not JSON, the caller gets INTERNAL.
+ */
+alknet_status alknet_respond(alknet_handle request, alknet_bytes output, alknet_error **error);
+
+/*
+ * Sends an item of a subscription, and blocks while the consumer is behind.
+ * After a failure the subscription is over, and you still end the request.
+ */
+alknet_status alknet_emit(alknet_handle request, alknet_bytes item, alknet_error **error);
+
+/*
+ * alknet_emit without blocking. ALKNET_WOULD_BLOCK, which sets no error, means
+ * that the item was not sent; on_writable or on_abort follows.
+ */
+alknet_status alknet_try_emit(alknet_handle request, alknet_bytes item, alknet_error **error);
+
+/* Ends a subscription after its last item. */
+alknet_status alknet_complete(alknet_handle request, alknet_error **error);
+
+/* Ends a request with an error. `code` is required; `details` is JSON, or empty. */
+alknet_status alknet_fail(alknet_handle request, const char *code, alknet_bytes message,
+                          bool retryable, alknet_bytes details, alknet_error **error);
+
+/*
+ * Waits up to `timeout_ms` for a request to be cancelled; zero only looks.
+ * Returns ALKNET_OK if the caller still waits, and otherwise the reason:
+ * ALKNET_ABORTED, ALKNET_TIMEOUT, or ALKNET_INTERNAL for a lost connection.
+ */
+alknet_status alknet_request_wait(alknet_handle request, uint32_t timeout_ms);
+
+/* ---- Queues ---- */
+
+/* Each kind stands for the callback of its name, and has that callback's arguments. */
+typedef enum alknet_event_kind {
+    ALKNET_EVENT_ITEM = 1,       /* handle, data */
+    ALKNET_EVENT_DONE = 2,       /* handle, data, error */
+    ALKNET_EVENT_REQUEST = 3,    /* handle, peer, data */
+    ALKNET_EVENT_ABORT = 4,      /* handle, error */
+    ALKNET_EVENT_WRITABLE = 5,   /* handle */
+    ALKNET_EVENT_CONNECT = 6,    /* handle, data */
+    ALKNET_EVENT_DISCONNECT = 7, /* handle, error */
+    ALKNET_EVENT_LOG = 8,        /* level, data */
+    ALKNET_EVENT_CLOSE = 9       /* only user_data */
+} alknet_event_kind;
+
+typedef struct alknet_event {
+    const struct alknet_event *next; /* NULL after the batch's last. */
+    alknet_event_kind kind;          /* Skip a kind that you do not know. */
+    alknet_log_level level;
+    void *user_data;
+    alknet_handle handle;
+    alknet_handle peer;
+    alknet_bytes data;
+    const alknet_error *error;
+} alknet_event;
+
+/* Events, with all that they point to valid until alknet_batch_release. */
+typedef struct alknet_batch {
+    const alknet_event *first; /* NULL if there are none. */
+    void *owner;               /* The library's. */
+} alknet_batch;
+
+/*
+ * Opens a queue, which any number of nodes can share. `fd`, which may be NULL,
+ * gets a descriptor that is readable while there is something to drain. Only
+ * poll it: the queue reads it and closes it.
+ */
+alknet_status alknet_queue_open(alknet_handle *queue, int *fd, alknet_error **error);
+
+/*
+ * Takes a bounded batch of events, waiting up to `timeout_ms` for the first;
+ * zero does not wait. An empty batch is ALKNET_OK. An event may name a handle
+ * that has gone stale since.
+ */
+alknet_status alknet_queue_drain(alknet_handle queue, uint32_t timeout_ms, alknet_batch *batch);
+
+/* Frees a batch and zeroes it. NULL, and an empty batch, are ignored. */
+void alknet_batch_release(alknet_batch *batch);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
