@@ -14,7 +14,7 @@ import (
 const defaultCallbackThreads = 1024
 
 // callbackWorkers runs the mailboxes that have callbacks.
-var callbackWorkers workers.Pool
+var callbackWorkers workers.Pool[*mailbox]
 
 // callbackThreads bounds the threads that a node's blocking callbacks can hold.
 // A request beyond the bound is refused. Any other event waits, in a bound of

@@ -40,11 +40,11 @@ func (n *Node) registerBuiltins() error {
 		return operations.Describe(query.Name)
 	}
 	return errors.Join(
-		n.register(Operation{Name: registry.ListOperation}, respondWith(list)),
+		n.register(Operation{Name: registry.ListOperation}, respondWith(n, list)),
 		n.register(Operation{
 			Name:        registry.SchemaOperation,
 			InputSchema: json.RawMessage(`{"type":"object","properties":{"name":{"type":"string"}},"required":["name"]}`),
-		}, respondWith(describe)),
+		}, respondWith(n, describe)),
 		operations.AddUnlisted(registry.Spec{Name: engine.NegotiateOperation}, engine.AnswerNegotiation),
 	)
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/transport/pipe"
 	"github.com/alknet-go/alknet/core/internal/transport/quic"
+	"github.com/alknet-go/alknet/internal/workers"
 )
 
 // Version is the library's version.
@@ -30,6 +31,7 @@ type Node struct {
 	certificate *tls.Certificate
 	leaf        *x509.Certificate
 	host        engine.Host
+	handlers    workers.Pool[handlerTask]
 	local       func() *Peer
 	lifetime    context.Context
 	end         context.CancelFunc
@@ -118,6 +120,7 @@ func (n *Node) Close() error {
 		for _, l := range listeners {
 			_ = l.Close()
 		}
+		n.handlers.Close()
 	})
 	return nil
 }

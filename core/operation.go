@@ -42,8 +42,8 @@ type Operation struct {
 	Errors []ErrorSpec
 }
 
-// Handle registers a function as a query or a mutation. Each request runs in a
-// goroutine of its own, with a context that ends when the caller aborts, the
+// Handle registers a function as a query or a mutation. Requests run
+// concurrently, each with a context that ends when the caller aborts, the
 // deadline passes or the connection ends. [RequestFrom] finds the request in it.
 //
 // An [*Error] that the handler returns reaches the caller. Any other error, or
@@ -52,7 +52,7 @@ func Handle[In, Out any](n *Node, op Operation, handler func(context.Context, In
 	if op.Type == Subscription {
 		return fault.New(CodeInvalidInput, "operation %s: a subscription needs HandleStream", fault.Quote(op.Name))
 	}
-	return n.Register(op, respondWith(handler))
+	return n.Register(op, respondWith(n, handler))
 }
 
 // HandleStream registers a function as a subscription, which completes when the
@@ -63,7 +63,7 @@ func HandleStream[In, Item any](n *Node, op Operation, handler func(ctx context.
 		return fault.New(CodeInvalidInput, "operation %s: a %s needs Handle", fault.Quote(op.Name), op.Type)
 	}
 	op.Type = Subscription
-	return n.Register(op, inGoroutine(func(r *Request, input In) error {
+	return n.Register(op, inGoroutine(n, func(r *Request, input In) error {
 		err := handler(r.Context(), input, func(item Item) error {
 			data, err := encode(item)
 			if err != nil {
@@ -81,8 +81,8 @@ func HandleStream[In, Item any](n *Node, op Operation, handler func(ctx context.
 	}))
 }
 
-func respondWith[In, Out any](handler func(context.Context, In) (Out, error)) func(*Request) {
-	return inGoroutine(func(r *Request, input In) error {
+func respondWith[In, Out any](n *Node, handler func(context.Context, In) (Out, error)) func(*Request) {
+	return inGoroutine(n, func(r *Request, input In) error {
 		output, err := handler(r.Context(), input)
 		if err != nil {
 			return err
@@ -100,7 +100,7 @@ var errGoexit = errors.New("the handler's goroutine exited without returning")
 
 // inGoroutine makes a responder of serve, which either ends the request or
 // returns the error to end it with.
-func inGoroutine[In any](serve func(*Request, In) error) func(*Request) {
+func inGoroutine[In any](n *Node, serve func(*Request, In) error) func(*Request) {
 	run := func(r *Request) {
 		err := errGoexit
 		defer func() {
@@ -118,8 +118,15 @@ func inGoroutine[In any](serve func(*Request, In) error) func(*Request) {
 		}
 		err = serve(r, input)
 	}
-	return func(r *Request) { go run(r) }
+	return func(r *Request) { n.handlers.Run(handlerTask{run, r}) }
 }
+
+type handlerTask struct {
+	run     func(*Request)
+	request *Request
+}
+
+func (t handlerTask) Run() { t.run(t.request) }
 
 // Register is [Handle] and [HandleStream] without a goroutine per request.
 // respond runs on the goroutine that reads the connection, so it must not

@@ -1,8 +1,12 @@
-// Package workers runs tasks as if each had a goroutine of its own, without
-// starting one for each. It imports nothing from the project.
+// Package workers runs tasks as if each had a goroutine of its own. A fresh
+// goroutine would have to grow its stack for each task, which costs more than
+// the rest of a small call. It imports nothing from the project.
 package workers
 
 import "sync"
+
+// maxIdle is how many goroutines wait for the next burst.
+const maxIdle = 16
 
 // A Task is a piece of work, which may block.
 type Task interface {
@@ -11,17 +15,18 @@ type Task interface {
 
 // A Pool keeps one promise: while a task waits, a goroutine that is not inside
 // any task is on its way. So a task that blocks holds up no other, and a burst
-// of short ones shares a goroutine whose stack has already grown. An idle pool
-// has no goroutines. The zero value is ready.
-type Pool struct {
+// of short ones shares a few goroutines. The zero value is ready.
+type Pool[T Task] struct {
 	mu      sync.Mutex // guards the rest
-	tasks   []Task     // those from next on wait
+	tasks   []T        // those from next on wait
 	next    int
-	standby bool // a goroutine has been started, and has not taken a task yet
+	standby bool            // that goroutine has been roused, and has not taken a task yet
+	idle    []chan struct{} // a send rouses a worker, and a close ends it
+	closed  bool
 }
 
 // Run starts t.
-func (p *Pool) Run(t Task) {
+func (p *Pool[T]) Run(t T) {
 	p.mu.Lock()
 	if p.next > len(p.tasks)/2 {
 		waiting := copy(p.tasks, p.tasks[p.next:])
@@ -32,25 +37,51 @@ func (p *Pool) Run(t Task) {
 	p.unlockWithStandby()
 }
 
-func (p *Pool) unlockWithStandby() {
-	start := !p.standby && p.next < len(p.tasks)
-	p.standby = p.standby || start
-	p.mu.Unlock()
-	if start {
+// Close ends the idle goroutines, and the others once they have no task.
+func (p *Pool[T]) Close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, rouse := range p.idle {
+		close(rouse)
+	}
+	p.idle, p.closed = nil, true
+}
+
+func (p *Pool[T]) unlockWithStandby() {
+	needed, last := !p.standby && p.next < len(p.tasks), len(p.idle)-1
+	p.standby = p.standby || needed
+	switch {
+	case !needed:
+		p.mu.Unlock()
+	case last < 0:
+		p.mu.Unlock()
 		go p.work()
+	default:
+		rouse := p.idle[last]
+		p.idle = p.idle[:last]
+		p.mu.Unlock()
+		rouse <- struct{}{}
 	}
 }
 
-func (p *Pool) work() {
-	p.mu.Lock()
-	p.standby = false
-	for p.next < len(p.tasks) {
-		t := p.tasks[p.next]
-		p.tasks[p.next] = nil
-		p.next++
-		p.unlockWithStandby()
-		t.Run()
+func (p *Pool[T]) work() {
+	rouse := make(chan struct{}, 1)
+	for roused := true; roused; _, roused = <-rouse {
 		p.mu.Lock()
+		p.standby = false
+		for p.next < len(p.tasks) {
+			var t T
+			t, p.tasks[p.next] = p.tasks[p.next], t
+			p.next++
+			p.unlockWithStandby()
+			t.Run()
+			p.mu.Lock()
+		}
+		if p.closed || len(p.idle) == maxIdle {
+			close(rouse)
+		} else {
+			p.idle = append(p.idle, rouse)
+		}
+		p.mu.Unlock()
 	}
-	p.mu.Unlock()
 }
