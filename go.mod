@@ -7,11 +7,11 @@ require (
 	github.com/mattn/go-pointer v0.0.1
 	github.com/quic-go/quic-go v0.66.0
 	github.com/santhosh-tekuri/jsonschema/v6 v6.0.3
+	golang.org/x/net v0.56.0
 	golang.org/x/sys v0.47.0
 )
 
 require (
 	golang.org/x/crypto v0.54.0 // indirect
-	golang.org/x/net v0.56.0 // indirect
 	golang.org/x/text v0.40.0 // indirect
 )

@@ -34,9 +34,10 @@ static alknet_status enter(alknet_error **error) {
         *error = NULL;
     }
     if (forked) {
-        return refuse(ALKNET_FORKED,
-                      "alknet cannot be used after fork; spawn a new process, or load it after forking",
-                      error);
+        return refuse(
+            ALKNET_FORKED,
+            "alknet cannot be used after fork; spawn a new process, or load it after forking",
+            error);
     }
     return ALKNET_OK;
 }
@@ -237,7 +238,8 @@ static alknet_status start(bool subscribe, alknet_handle peer, const char *opera
     TRY(enter(error));
     TRY(read_options(&known, options, error));
     TRY(read_receiver(&sink, receiver, subscribe, error));
-    return goStart(subscribe, peer, alknet_text(operation), tidy(input), &known, &sink, call, error);
+    return goStart(subscribe, peer, alknet_text(operation), tidy(input), &known, &sink, call,
+                   error);
 }
 
 alknet_status alknet_call_async(alknet_handle peer, const char *operation, alknet_bytes input,

@@ -113,7 +113,7 @@ func (q *queue) drain(timeout time.Duration, out *C.alknet_batch) error {
 		}
 		// The host's thread waits in the kernel: parking its goroutine would
 		// take a second thread to wake it.
-		fds := []unix.PollFd{{Fd: int32(q.fd), Events: unix.POLLIN}} //nolint:gosec // A descriptor is an int32.
+		fds := []unix.PollFd{{Fd: int32(q.fd), Events: unix.POLLIN}}
 		_, err := unix.Poll(fds, int(min(left.Milliseconds()+1, math.MaxInt32)))
 		if err != nil && !errors.Is(err, unix.EINTR) || fds[0].Revents&unix.POLLNVAL != 0 {
 			return failure(core.CodeInternal, "the queue's descriptor cannot be polled")

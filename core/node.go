@@ -10,7 +10,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/credentials"
 	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
@@ -30,7 +29,7 @@ type Node struct {
 	config      Config // with its defaults filled in
 	certificate *tls.Certificate
 	leaf        *x509.Certificate
-	host        engine.Host
+	host        *engine.Host
 	handlers    workers.Pool[handlerTask]
 	local       func() *Peer
 	lifetime    context.Context
@@ -65,19 +64,14 @@ func NewNode(config Config) (*Node, error) {
 		config:      config,
 		certificate: certificate,
 		leaf:        leaf,
-		host: engine.Host{
-			Limits: engine.Limits{
-				MaxFrameBytes:      limits.MaxFrameBytes,
-				MaxDepth:           limits.MaxDepth,
-				MaxInFlight:        limits.MaxInFlight,
-				MaxConnectionBytes: limits.MaxConnectionBytes,
-				CallTimeout:        limits.CallTimeout,
-				StallTimeout:       limits.StallTimeout,
-			},
-			Pool:        budget.NewPool(limits.MaxNodeBytes),
-			Log:         config.Logger,
-			LargeChecks: make(chan struct{}, 2),
-		},
+		host: engine.NewHost(engine.Limits{
+			MaxFrameBytes:      limits.MaxFrameBytes,
+			MaxDepth:           limits.MaxDepth,
+			MaxInFlight:        limits.MaxInFlight,
+			MaxConnectionBytes: limits.MaxConnectionBytes,
+			CallTimeout:        limits.CallTimeout,
+			StallTimeout:       limits.StallTimeout,
+		}, limits.MaxNodeBytes, config.Logger),
 		listeners: make(map[*Listener]struct{}),
 		peers:     make(map[*Peer]struct{}),
 	}
@@ -121,6 +115,7 @@ func (n *Node) Close() error {
 			_ = l.Close()
 		}
 		n.handlers.Close()
+		n.host.Close()
 	})
 	return nil
 }

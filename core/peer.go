@@ -21,7 +21,7 @@ type Peer struct {
 }
 
 func (n *Node) newPeer(t transport.Conn, l *Listener) *Peer {
-	p := &Peer{node: n, listener: l, transport: t, conn: engine.New(&n.host, t)}
+	p := &Peer{node: n, listener: l, transport: t, conn: engine.New(n.host, t)}
 	p.conn.Owner = p
 	return p
 }

@@ -77,16 +77,16 @@ typedef enum alknet_status {
     ALKNET_OK = 0,
 
     /* The protocol's codes, which either side can raise. */
-    ALKNET_NOT_FOUND = 1,     /* No such operation. */
-    ALKNET_FORBIDDEN = 2,     /* The caller may not call it. */
-    ALKNET_INVALID_INPUT = 3, /* Bad JSON, URL, option or file; or a schema mismatch. */
-    ALKNET_INTERNAL = 4,      /* The handler or the connection failed. Also the status of
-                                 an operation's own codes: see alknet_error.code. */
-    ALKNET_TIMEOUT = 5,       /* The deadline passed. The operation may have run. */
-    ALKNET_ABORTED = 6,       /* Either side gave the call up. */
-    ALKNET_UNAVAILABLE = 7,   /* Nothing was sent, so it is safe to try again. */
-    ALKNET_OVER_CAPACITY = 8, /* A limit on requests, memory or threads was reached. */
-    ALKNET_TOO_LARGE = 9,     /* A request or a reply is above the limit on frames. */
+    ALKNET_NOT_FOUND = 1,                /* No such operation. */
+    ALKNET_FORBIDDEN = 2,                /* The caller may not call it. */
+    ALKNET_INVALID_INPUT = 3,            /* Bad JSON, URL, option or file; or a schema mismatch. */
+    ALKNET_INTERNAL = 4,                 /* The handler or the connection failed. Also the status of
+                                            an operation's own codes: see alknet_error.code. */
+    ALKNET_TIMEOUT = 5,                  /* The deadline passed. The operation may have run. */
+    ALKNET_ABORTED = 6,                  /* Either side gave the call up. */
+    ALKNET_UNAVAILABLE = 7,              /* Nothing was sent, so it is safe to try again. */
+    ALKNET_OVER_CAPACITY = 8,            /* A limit on requests, memory or threads was reached. */
+    ALKNET_TOO_LARGE = 9,                /* A request or a reply is above the limit on frames. */
     ALKNET_DIRECTION_NOT_SUPPORTED = 10, /* The service is not called in this direction. */
     ALKNET_INCOMPATIBLE_DIRECTION = 11,  /* Neither side of the service can call the other. */
 

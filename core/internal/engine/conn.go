@@ -25,6 +25,7 @@ import (
 	"github.com/alknet-go/alknet/core/internal/transport"
 	"github.com/alknet-go/alknet/core/internal/wire"
 	"github.com/alknet-go/alknet/internal/list"
+	"github.com/alknet-go/alknet/internal/workers"
 )
 
 // Limits are a node's limits, all positive. Package core documents each.
@@ -43,10 +44,20 @@ type Host struct {
 	Registry registry.Registry[Responder]
 	Pool     *budget.Pool
 	Log      *slog.Logger
-	// LargeChecks has a slot for each schema check of a large input that may
+
+	// largeChecks has a slot for each schema check of a large input that may
 	// run at once. The tree of such an input is many times its size.
-	LargeChecks chan struct{}
+	largeChecks chan struct{}
+	flushers    workers.Pool[flushTask]
 }
+
+// NewHost returns a host whose connections together hold at most maxBytes.
+func NewHost(limits Limits, maxBytes int, log *slog.Logger) *Host {
+	return &Host{Limits: limits, Pool: budget.NewPool(maxBytes), Log: log, largeChecks: make(chan struct{}, 2)}
+}
+
+// Close ends the goroutines that the host keeps between connections.
+func (h *Host) Close() { h.flushers.Close() }
 
 // A Waker is told that a flight has something new to poll. Wake must not block.
 type Waker interface {

@@ -129,8 +129,16 @@ func (l *lane) stopWriting() {
 func (l *lane) startFlush() {
 	if !l.flushing {
 		l.flushing = true
-		l.conn.tasks.Go(l.flush)
+		l.conn.tasks.Add(1)
+		l.conn.host.flushers.Run(flushTask{l})
 	}
+}
+
+type flushTask struct{ lane *lane }
+
+func (t flushTask) Run() {
+	defer t.lane.conn.tasks.Done()
+	t.lane.flush()
 }
 
 // flush is the writing goroutine.

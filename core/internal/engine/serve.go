@@ -126,7 +126,7 @@ func (r *Request) start() {
 // startLarge is start for an input whose check would hold up the stream.
 func (r *Request) startLarge() {
 	defer r.recover()
-	slots, ctx := r.conn.host.LargeChecks, r.Context()
+	slots, ctx := r.conn.host.largeChecks, r.Context()
 	select {
 	case slots <- struct{}{}:
 	case <-ctx.Done():

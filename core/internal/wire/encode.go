@@ -41,7 +41,8 @@ type Encoder struct {
 // must have passed [CheckValue]. Keys come in the order that Decoder's short
 // cut expects.
 func (e *Encoder) Encode(m *Message) Frame {
-	head := append(e.scratch[:0], `{"type":"`...)
+	head := e.scratch[:0]
+	head = append(head, `{"type":"`...)
 	head = append(head, kindNames[m.Kind]...)
 	head = appendString(append(head, `","id":`...), m.ID)
 	head = append(head, `,"payload":{`...)

@@ -25,7 +25,12 @@ func openSocket(network string, address *net.UDPAddr, buffer int) (*socket, erro
 	// Smaller buffers cost only speed.
 	_ = udp.SetReadBuffer(buffer)
 	_ = udp.SetWriteBuffer(buffer)
-	return &socket{Transport: quicgo.Transport{Conn: &quietConn{UDPConn: udp}}, udp: udp}, nil
+	fast, err := newUDPConn(udp)
+	if err != nil {
+		_ = udp.Close()
+		return nil, err
+	}
+	return &socket{Transport: quicgo.Transport{Conn: &quietConn{udpConn: fast}}, udp: udp}, nil
 }
 
 func (s *socket) close() {
@@ -39,7 +44,7 @@ func (s *socket) close() {
 // which is not ours to set in a host process. Instead the descriptor, through
 // which it would measure the buffers, is withheld until it has set both.
 type quietConn struct {
-	*net.UDPConn
+	*udpConn
 	sized bool
 }
 
