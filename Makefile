@@ -10,7 +10,7 @@ C_STRICT = -std=c11 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror
 C_PROGRAM = $(CC) $(C_STRICT) $(CFLAGS) -Iinclude -pthread
 C_LINK = -Lbuild -lalknet '-Wl,-rpath,$$ORIGIN/..'
 
-.PHONY: all library command demo interop test test-go test-c bench lint clean
+.PHONY: all library command demo interop test test-go test-c test-interop bench lint clean
 
 all: library command
 
@@ -19,6 +19,14 @@ library:
 
 command:
 	$(GO) build -trimpath -o build/alknet ./cmd/alknet
+
+# tests/ and examples/ add their own targets.
+-include tests/c/targets.mk tests/interop/targets.mk
+
+test: test-go test-c test-interop
+
+test-go:
+	$(GO) test -race -timeout 10m $$($(GO) list ./... | grep -v /tests/)
 
 bench: library
 	mkdir -p build/bench

@@ -44,8 +44,8 @@ type report struct {
 
 var (
 	build    = flag.String("build", "build", "the build `folder`")
-	rounds   = flag.Int("rounds", 5, "runs of each side of a comparison")
-	duration = flag.Duration("duration", 2*time.Second, "the measured part of a run")
+	rounds   = flag.Int("rounds", 9, "runs of each side of a comparison")
+	duration = flag.Duration("duration", time.Second, "the measured part of a run")
 	only     = flag.String("only", "", "run only the measurements that match this `regexp`")
 )
 

@@ -3,10 +3,18 @@
 // the rest of a small call. It imports nothing from the project.
 package workers
 
-import "sync"
+import (
+	"runtime"
+	"sync"
+)
 
-// maxIdle is how many goroutines wait for the next burst.
-const maxIdle = 16
+const (
+	// Burst is how many tasks a goroutine runs before it lets others run, such as
+	// the one that sends what those tasks produced.
+	Burst = 32
+	// maxIdle is how many goroutines wait for more tasks.
+	maxIdle = 16
+)
 
 // A Task is a piece of work, which may block.
 type Task interface {
@@ -69,12 +77,15 @@ func (p *Pool[T]) work() {
 	for roused := true; roused; _, roused = <-rouse {
 		p.mu.Lock()
 		p.standby = false
-		for p.next < len(p.tasks) {
+		for count := 1; p.next < len(p.tasks); count++ {
 			var t T
 			t, p.tasks[p.next] = p.tasks[p.next], t
 			p.next++
 			p.unlockWithStandby()
 			t.Run()
+			if count%Burst == 0 {
+				runtime.Gosched()
+			}
 			p.mu.Lock()
 		}
 		if p.closed || len(p.idle) == maxIdle {

@@ -227,8 +227,9 @@ func (l *lane) deliverBeforeClose() {
 // settle is called whenever a half or a goroutine of the lane has ended.
 func (l *lane) settle() {
 	c := l.conn
-	over := !l.flushing && l.writeDone && (l.readDone || l.stream == nil)
-	if l.awaited && (over || !l.flushing && !c.agreed.sharedStreams) {
+	written := !l.flushing && !l.yielding
+	over := written && l.writeDone && (l.readDone || l.stream == nil)
+	if l.awaited && (over || written && !c.agreed.sharedStreams) {
 		l.awaited = false
 		c.delivering.Done()
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/alknet-go/alknet/core/internal/transport"
 	"github.com/alknet-go/alknet/core/internal/wire"
 	"github.com/alknet-go/alknet/internal/list"
+	"github.com/alknet-go/alknet/internal/workers"
 )
 
 // chunkSize is how many bytes of frames are coalesced into one write.
@@ -23,7 +24,9 @@ var chunkPool = sync.Pool{New: func() any { return new([chunkSize]byte) }}
 type outbox struct {
 	chunks   [][]byte // the last is still being filled
 	backlog  int      // bytes in chunks, and in the write under way
-	flushing bool     // the writing goroutine runs
+	frames   int      // queued since the last write began
+	yielding bool     // a goroutine will write once others have had their turn
+	flushing bool     // a goroutine is writing
 	ending   bool     // our half ends after the backlog
 	busy     bool     // more than one frame has been sent
 	progress signal   // a chunk was written, or none ever will be
@@ -51,6 +54,7 @@ func (l *lane) send(m *wire.Message, share budget.Share) (int, *fault.Error) {
 		l.chunks, last = append(l.chunks, chunk), last+1
 	}
 	l.chunks[last] = frame.AppendTo(l.chunks[last])
+	l.frames++
 	l.backlog += size
 	c.unsent += size
 	l.startFlush()
@@ -126,34 +130,49 @@ func (l *lane) stopWriting() {
 	l.settle()
 }
 
+// startFlush sees to it that what is queued gets written. No timer is involved:
+// the writer lets the goroutines that are ready add their frames first, and
+// with none ready it starts at once. It stops waiting for them at a burst, so
+// that the peer can work on one while we make the next.
 func (l *lane) startFlush() {
-	if !l.flushing {
-		l.flushing = true
-		l.conn.tasks.Add(1)
-		l.conn.host.flushers.Run(flushTask{l})
+	hurry := l.frames >= workers.Burst
+	if l.flushing || l.yielding && !hurry {
+		return
 	}
+	l.flushing, l.yielding = hurry, l.yielding || !hurry
+	l.conn.tasks.Add(1)
+	l.conn.host.flushers.Run(flushTask{l, !hurry})
 }
 
-type flushTask struct{ lane *lane }
+type flushTask struct {
+	lane  *lane
+	yield bool
+}
 
 func (t flushTask) Run() {
-	defer t.lane.conn.tasks.Done()
-	t.lane.flush()
-}
-
-// flush is the writing goroutine.
-func (l *lane) flush() {
-	// Goroutines that are ready to add frames go first, and one packet then
-	// carries them all. With none ready, this returns at once.
-	runtime.Gosched()
-
-	c := l.conn
+	l, c := t.lane, t.lane.conn
+	defer c.tasks.Done()
+	if t.yield {
+		runtime.Gosched()
+	}
 	c.mu.Lock()
 	defer c.unlock()
+	if t.yield {
+		if l.yielding = false; l.flushing {
+			return
+		}
+		l.flushing = true
+	}
+	l.flush()
+}
+
+// flush writes until nothing is queued. It releases Conn.mu while it does.
+func (l *lane) flush() {
+	c := l.conn
 	err := l.open()
 	for err == nil && len(l.chunks) > 0 {
 		chunk := l.chunks[0]
-		l.chunks = slices.Delete(l.chunks, 0, 1)
+		l.chunks, l.frames = slices.Delete(l.chunks, 0, 1), 0
 		c.unlock()
 		_, err = l.stream.Write(chunk)
 		c.mu.Lock()
