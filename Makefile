@@ -21,7 +21,7 @@ command:
 	$(GO) build -trimpath -o build/alknet ./cmd/alknet
 
 # tests/ and examples/ add their own targets.
--include tests/c/targets.mk tests/interop/targets.mk
+-include tests/c/targets.mk tests/interop/targets.mk bindings/python/targets.mk bindings/node/targets.mk
 
 test: test-go test-c test-interop
 
