@@ -1,0 +1,52 @@
+"""grpc.aio with TLS, as a contender: one channel and one stub, reused for every call."""
+
+import asyncio
+import os
+import sys
+from pathlib import Path
+
+import grpc
+from contender import Load, end_of_input, say
+from echo_pb2 import Text
+from echo_pb2_grpc import BenchServicer, BenchStub, add_BenchServicer_to_server
+
+
+class Bench(BenchServicer):
+    async def Echo(self, request: Text, context: grpc.aio.ServicerContext) -> Text:
+        return request
+
+
+def identity() -> bytes:
+    return Path(os.environ["BENCH_IDENTITY"]).read_bytes()
+
+
+async def serve() -> None:
+    server = grpc.aio.server()
+    add_BenchServicer_to_server(Bench(), server)
+    credentials = grpc.ssl_server_credentials([(identity(), identity())])
+    port = server.add_secure_port("127.0.0.1:0", credentials)
+    await server.start()
+    say(f"127.0.0.1:{port}")
+    await end_of_input()
+    await server.stop(None)
+
+
+async def calls(address: str, in_flight: int, seconds: float) -> None:
+    credentials = grpc.ssl_channel_credentials(identity())
+    options = [("grpc.ssl_target_name_override", "localhost"), ("grpc.enable_http_proxy", 0)]
+    async with grpc.aio.secure_channel(address, credentials, options) as channel:
+        stub = BenchStub(channel)
+
+        async def echo(text: str) -> str:
+            return (await stub.Echo(Text(text=text))).text
+
+        say(await Load(echo, in_flight).calls_per_second(seconds))
+
+
+match sys.argv[1:]:
+    case ["serve"]:
+        asyncio.run(serve())
+    case ["calls", address, in_flight, milliseconds]:
+        asyncio.run(calls(address, int(in_flight), int(milliseconds) / 1000))
+    case _:
+        sys.exit("usage: serve | calls ADDRESS IN_FLIGHT MILLISECONDS")

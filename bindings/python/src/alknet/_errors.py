@@ -1,0 +1,154 @@
+"""The exceptions, and how the library's failures become them."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+import msgspec
+
+from . import _native
+
+log = logging.getLogger("alknet")
+log.addHandler(logging.NullHandler())
+
+AFTER_FORK = (
+    "alknet cannot be used in a fork of a process that has used it; "
+    "use the 'spawn' start method, or fork before the first use"
+)
+
+
+class Error(Exception):
+    """A failure with a code. A handler raises one of its subclasses to tell its caller."""
+
+    code: str = "INTERNAL"
+    message: str
+    #: Anything that JSON can hold.
+    details: Any
+    #: The same call may succeed later.
+    retryable: bool = False
+    #: The peer sent it, as opposed to it arising here.
+    remote: bool = False
+    # The library made it, as opposed to a handler.
+    _reported: bool = False
+
+    def __init__(
+        self, message: str = "", *, details: Any = None, retryable: bool | None = None
+    ) -> None:
+        super().__init__(message)
+        self.message = message
+        self.details = details
+        if retryable is not None:
+            self.retryable = retryable
+
+    def __str__(self) -> str:
+        # A peer's text must not put escape sequences in a traceback.
+        text = f"{self.code}: {self.message}" if self.message else self.code
+        return text if text.isprintable() else repr(text)[1:-1]
+
+
+class OperationError(Error):
+    """A failure with a code of the operation's own, such as FILE_NOT_FOUND."""
+
+    def __init__(
+        self, code: str, message: str = "", *, details: Any = None, retryable: bool = False
+    ) -> None:
+        super().__init__(message, details=details, retryable=retryable)
+        self.args = (code, message)
+        self.code = code
+
+
+class NotFound(Error):
+    """There is no such operation."""
+
+    code = "NOT_FOUND"
+
+
+class Forbidden(Error):
+    """The caller may not call the operation."""
+
+    code = "FORBIDDEN"
+
+
+class InvalidInput(Error):
+    """A value that JSON cannot hold, a schema mismatch, or a bad URL, option or file."""
+
+    code = "INVALID_INPUT"
+
+
+class Internal(Error):
+    """The handler or the connection failed. The operation may have run."""
+
+    code = "INTERNAL"
+
+
+class Timeout(Error):
+    """The deadline passed. The operation may have run."""
+
+    code = "TIMEOUT"
+    retryable = True
+
+
+class Aborted(Error):
+    """Either side gave the call up."""
+
+    code = "ABORTED"
+
+
+class Unavailable(Error):
+    """Nothing was sent, so it is safe to try again."""
+
+    code = "UNAVAILABLE"
+    retryable = True
+
+
+class OverCapacity(Error):
+    """A limit on requests, memory or threads was reached."""
+
+    code = "OVER_CAPACITY"
+    retryable = True
+
+
+class TooLarge(Error):
+    """A request or a reply is above the limit on frames."""
+
+    code = "TOO_LARGE"
+
+
+class DirectionNotSupported(Error):
+    """The service is not called in this direction."""
+
+    code = "DIRECTION_NOT_SUPPORTED"
+
+
+class IncompatibleDirection(Error):
+    """Neither side of the service can call the other."""
+
+    code = "INCOMPATIBLE_DIRECTION"
+
+
+_CLASSES = {cls.code: cls for cls in Error.__subclasses__() if cls is not OperationError}
+
+
+def to_error(failure: _native.Failure) -> Error:
+    status, code, message, retryable, remote, details = failure
+    if status == _native.INVALID_HANDLE:
+        return closed_error()
+    error = _CLASSES[code](message) if code in _CLASSES else OperationError(code, message)
+    error.retryable, error.remote, error._reported = retryable, remote, True
+    if details:
+        try:
+            error.details = msgspec.json.decode(details)
+        except (ValueError, msgspec.DecodeError, RecursionError):
+            error.details = msgspec.Raw(details)
+    return error
+
+
+def to_exception(failure: _native.Failure) -> Exception:
+    return RuntimeError(AFTER_FORK) if failure[0] == _native.FORKED else to_error(failure)
+
+
+def closed_error() -> Unavailable:
+    error = Unavailable("the peer or its node has closed")
+    error._reported = True
+    return error

@@ -1,0 +1,60 @@
+"""Values to JSON and back."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+
+from . import _native
+from ._errors import Error, Internal, InvalidInput
+
+_encode = msgspec.json.Encoder().encode
+_decode = msgspec.json.Decoder().decode
+
+UNDECODABLE = (msgspec.DecodeError, ValueError, RecursionError)
+
+
+def encode(value: object, what: str = "the input") -> bytes:
+    try:
+        data = _encode(value)
+        # msgspec writes NaN and infinity as null, so only JSON with a null can hide one.
+        if data.find(b"null") < 0 or value is None or _native.all_finite(_to_builtins(value)):
+            return data
+        cause = "it holds NaN or infinity"
+    except RecursionError:
+        cause = "it holds itself, or is nested too deeply"
+    except UnicodeEncodeError:
+        cause = "it holds a lone surrogate"
+    except (TypeError, ValueError, OverflowError, msgspec.EncodeError) as error:
+        cause = str(error)
+    raise InvalidInput(f"{what} cannot be JSON: {cause}")
+
+
+def _to_builtins(value: object) -> object:
+    # The hook gets what only the JSON encoder knows: msgspec.Raw, which is JSON already.
+    return msgspec.to_builtins(
+        value, builtin_types=(bytes, bytearray, memoryview), enc_hook=lambda _: None
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def decoder(type: Any) -> Callable[[bytes], Any]:
+    return _decode if type is Any else msgspec.json.Decoder(type).decode
+
+
+def decode_result(decode: Callable[[bytes], Any], data: bytes) -> Any:
+    try:
+        return decode(data or b"null")
+    except UNDECODABLE as error:
+        raise undecodable(error) from None
+
+
+def undecodable(cause: Exception) -> Error:
+    # Not InvalidInput, which would say that the operation has not run.
+    return Internal(f"the result cannot be decoded: {cause}")
+
+
+def info(handle: int) -> dict[str, Any]:
+    described: dict[str, Any] = _decode(_native.info(handle))
+    return described

@@ -1,0 +1,151 @@
+"""Nodes and listeners for asyncio."""
+
+from __future__ import annotations
+
+from collections.abc import Coroutine, Generator
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from . import _json, _library
+from ._definition import BaseNode
+from ._errors import closed_error
+from ._options import ConnectOptions, to_json
+from ._peer import Peer
+from ._runtime import Runtime
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+T = TypeVar("T", bound="Peer | Listener")
+
+
+class Opening(Coroutine[Any, Any, T]):
+    """A coroutine that also works in `async with`, which closes its result at the end."""
+
+    def __init__(self, opening: Coroutine[Any, Any, T]) -> None:
+        self._opening = opening
+
+    def __await__(self) -> Generator[Any, None, T]:
+        return self._opening.__await__()
+
+    def send(self, value: Any, /) -> Any:
+        return self._opening.send(value)
+
+    def throw(self, *exception: Any) -> Any:
+        return self._opening.throw(*exception)
+
+    def close(self) -> None:
+        self._opening.close()
+
+    async def __aenter__(self) -> T:
+        self._opened = await self._opening
+        return self._opened
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._opened.close()
+
+
+class Listener:
+    """Accepts connections until it or its node is closed."""
+
+    #: All that a peer needs to connect, with the node's pin.
+    url: str
+
+    def __init__(self, runtime: Runtime, handle: int, url: str) -> None:
+        self._runtime = runtime
+        self._handle = handle
+        self.url = url
+
+    async def close(self) -> None:
+        """Ends the connections that it accepted, and frees its port."""
+        await self._runtime.close_part(self._handle)
+
+    async def __aenter__(self) -> Listener:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+
+class Node(BaseNode):
+    """A certificate, operations, and any number of connections.
+
+    It starts at its first use, on the running event loop, and stops with that loop.
+    """
+
+    def listen(self, url: str) -> Opening[Listener]:
+        """Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one."""
+
+        async def listen() -> Listener:
+            runtime = self._start()
+            return Listener(runtime, *await runtime.listen(url))
+
+        return Opening(listen())
+
+    def connect(self, url: str, **options: Unpack[ConnectOptions]) -> Opening[Peer]:
+        """Connects to a listener, which can then call this node's operations too."""
+        spelled = to_json(options, ConnectOptions)
+
+        async def connect() -> Peer:
+            runtime = self._start()
+            return Peer(runtime, await runtime.connect(url, spelled))
+
+        return Opening(connect())
+
+    @property
+    def local(self) -> Peer:
+        """A peer that calls this node's own operations, with no socket."""
+        runtime = self._start()
+        return Peer(runtime, runtime.handle)
+
+    @property
+    def fingerprint(self) -> str:
+        """That of the node's certificate, as in its listeners' URLs."""
+        return str(_json.info(self._start().handle)["fingerprint"])
+
+    async def wait_closed(self) -> None:
+        """Serves until the node is closed."""
+        if not self._closed:
+            await self._start().wait_closed()
+
+    async def close(self) -> None:
+        """Closes its listeners and peers, and cancels its handlers."""
+        if self._runtime is not None:
+            self._runtime.check_thread()
+        self._closed = True
+        if self._runtime is not None:
+            await self._runtime.close()
+
+    async def __aenter__(self) -> Node:
+        """Starts the node, even one that was closed."""
+        self._closed = False
+        self._start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    def _start(self) -> Runtime:
+        _library.load()
+        if self._closed:
+            raise closed_error()
+        runtime = self._runtime
+        if runtime is None or not runtime.is_open or runtime.loop.is_closed():
+            runtime = self._runtime = Runtime(self)
+        runtime.check_thread()
+        return runtime
+
+
+def connect(url: str, **options: Unpack[ConnectOptions]) -> Opening[Peer]:
+    """Connects from a new node with no operations, which closes with the peer."""
+
+    async def connect() -> Peer:
+        node = Node()
+        try:
+            peer = await node.connect(url, **options)
+        except BaseException:
+            await node.close()
+            raise
+        peer._owns_node = True
+        return peer
+
+    return Opening(connect())

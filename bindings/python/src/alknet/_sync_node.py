@@ -1,0 +1,173 @@
+"""Nodes and listeners that block. A node takes its requests on an event loop of its own."""
+
+from __future__ import annotations
+
+import asyncio
+import atexit
+import concurrent.futures
+import contextlib
+import contextvars
+import threading
+import time
+from typing import TYPE_CHECKING
+
+from . import _json, _library, _native
+from ._definition import BaseNode
+from ._errors import closed_error
+from ._options import ConnectOptions, NodeOptions, to_json
+from ._runtime import Runtime
+from ._sync_peer import Peer
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# How long an async handler that ignores its cancellation can hold up a close, and the exit.
+_CLOSE_SECONDS = 5
+_EXIT_SECONDS = 0.75
+
+_running: set[_LoopThread] = set()
+
+
+class _LoopThread(threading.Thread):
+    def __init__(self, node: BaseNode) -> None:
+        super().__init__(name="alknet node", daemon=True)
+        self.runtime: concurrent.futures.Future[Runtime] = concurrent.futures.Future()
+        self._node = node
+        self._variables = contextvars.copy_context()
+        self._stopping: concurrent.futures.Future[None] = concurrent.futures.Future()
+
+    def run(self) -> None:
+        _running.add(self)
+        try:
+            self._variables.run(asyncio.run, self._serve())
+        except Exception as error:
+            self.runtime.set_exception(error)
+        finally:
+            _running.discard(self)
+
+    async def _serve(self) -> None:
+        runtime = Runtime(self._node)
+        self.runtime.set_result(runtime)
+        await asyncio.wrap_future(self._stopping)
+        await runtime.close()
+
+    def stop(self) -> None:
+        with contextlib.suppress(concurrent.futures.InvalidStateError):  # It is stopping already.
+            self._stopping.set_result(None)
+
+
+@atexit.register
+def _close_all() -> None:
+    """Tells the peers of nodes that were left open, which would otherwise wait for a timeout."""
+    if _library.forked():
+        return
+    threads, deadline = _running.copy(), time.monotonic() + _EXIT_SECONDS
+    for thread in threads:
+        thread.stop()
+    for thread in threads:
+        thread.join(max(0, deadline - time.monotonic()))
+
+
+class Listener:
+    """Accepts connections until it or its node is closed."""
+
+    #: All that a peer needs to connect, with the node's pin.
+    url: str
+
+    def __init__(self, handle: int, url: str) -> None:
+        self._handle = handle
+        self.url = url
+
+    def close(self) -> None:
+        """Ends the connections that it accepted, and frees its port."""
+        _native.close(self._handle)
+
+    def __enter__(self) -> Listener:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Node(BaseNode):
+    """A certificate, operations, and any number of connections, for any number of threads.
+
+    It starts at its first use, and serves in the background.
+    """
+
+    def __init__(self, **options: Unpack[NodeOptions]) -> None:
+        super().__init__(**options)
+        self._lock = threading.RLock()  # guards starting and closing; a signal handler may close
+        self._thread: _LoopThread | None = None
+
+    def listen(self, url: str) -> Listener:
+        """Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one."""
+        return Listener(*_native.listen(self._start().handle, url))
+
+    def connect(self, url: str, **options: Unpack[ConnectOptions]) -> Peer:
+        """Connects to a listener, which can then call this node's operations too."""
+        spelled, runtime = to_json(options, ConnectOptions), self._start()
+        return Peer(runtime, runtime.block_on(lambda: runtime.connect(url, spelled)))
+
+    @property
+    def local(self) -> Peer:
+        """A peer that calls this node's own operations, with no socket."""
+        runtime = self._start()
+        return Peer(runtime, runtime.handle)
+
+    @property
+    def fingerprint(self) -> str:
+        """That of the node's certificate, as in its listeners' URLs."""
+        return str(_json.info(self._start().handle)["fingerprint"])
+
+    def wait_closed(self) -> None:
+        """Serves until the node is closed."""
+        if not self._closed:
+            self.local.wait_closed()
+
+    def close(self) -> None:
+        """Closes its listeners and peers, and tells its handlers."""
+        if _library.forked():
+            return
+        with self._lock:
+            self._closed = True
+            thread = self._thread
+        if thread is not None:
+            thread.stop()
+            if thread is not threading.current_thread():
+                thread.join(_CLOSE_SECONDS)
+
+    def __enter__(self) -> Node:
+        """Starts the node, even one that was closed."""
+        _library.load()
+        with self._lock:
+            if self._closed:
+                self._closed, self._thread = False, None
+            self._start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _start(self) -> Runtime:
+        _library.load()
+        with self._lock:
+            if self._closed:
+                raise closed_error()
+            if self._thread is None or not self._thread.is_alive():
+                self._thread = _LoopThread(self)
+                self._thread.start()
+            self._runtime = self._thread.runtime.result()
+            return self._runtime
+
+
+def connect(url: str, **options: Unpack[ConnectOptions]) -> Peer:
+    """Connects from a new node with no operations, which closes with the peer."""
+    node = Node()
+    try:
+        peer = node.connect(url, **options)
+    except BaseException:
+        node.close()
+        raise
+    peer._close_node = node.close
+    return peer

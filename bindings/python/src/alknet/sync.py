@@ -1,0 +1,7 @@
+"""alknet for code without asyncio: the same names, with methods that block."""
+
+from ._context import SyncContext as Context
+from ._sync_node import Listener, Node, connect
+from ._sync_peer import Peer, Subscription
+
+__all__ = ["Context", "Listener", "Node", "Peer", "Subscription", "connect"]
