@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+import atexit
 import concurrent.futures
 import contextlib
 import contextvars
+import time
 from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from threading import get_ident
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -28,6 +30,8 @@ T = TypeVar("T")
 _LINGER_SECONDS = 1
 # How soon a thread that waits for the loop notices Ctrl-C, or that the loop has gone.
 _WAIT_SECONDS = 0.05
+# The process exits without closing the nodes that are left after this long.
+_EXIT_SECONDS = 0.25
 
 _open: set[Runtime] = set()
 
@@ -250,6 +254,15 @@ def _close_abandoned() -> None:
                 runtime.is_open = False
                 _native.close(runtime.handle)
                 runtime._release()
+
+
+@atexit.register
+def _close_at_exit() -> None:
+    """Tells the peers of nodes whose loop never ended, which would otherwise wait for a timeout."""
+    deadline = time.monotonic() + _EXIT_SECONDS
+    for runtime in _open.copy():
+        if runtime.is_open and time.monotonic() < deadline:
+            _native.close(runtime.handle)
 
 
 def _step(awaitable: Awaitable[object]) -> None:

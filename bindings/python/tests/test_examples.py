@@ -1,0 +1,28 @@
+import re
+
+import pytest
+
+from support import ROOT, finish, process
+
+EXPECTED = {
+    "blocking.py": "['one', 'two', 'three']\nFILE_NOT_FOUND {'path': 'novel.txt'}\n",
+    "chat.py": "Guest\nsaid\nhello\nthe producer has stopped\n",
+    "quickstart.py": "6\n",
+}
+
+MANUAL = (ROOT / "docs/python.md").read_text()
+# Each program is followed by its output.
+PROGRAMS = re.findall(r"```python\n(.*?)```\n\n```text\n(.*?)```", MANUAL, re.DOTALL)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/python/*.py")), ids=lambda p: p.name)
+def test_example(path):
+    with process("-W", "error", path) as child:
+        assert finish(child) == EXPECTED[path.name]
+
+
+def test_the_manual():
+    assert 0 < len(PROGRAMS) == MANUAL.count("```python")
+    for program, output in PROGRAMS:
+        with process("-W", "error", "-c", program) as child:
+            assert finish(child) == output

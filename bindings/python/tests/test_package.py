@@ -1,0 +1,102 @@
+"""Installs the package as a user would. `make test-python-package` builds what this needs."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+import zipfile
+
+import pytest
+
+from support import ROOT
+
+pytestmark = pytest.mark.timeout(900)
+
+
+@pytest.fixture(autouse=True)
+def _no_handle_is_left():
+    """Replaces the check of conftest.py, as nothing here uses the checkout's library."""
+
+
+@pytest.fixture
+def wheel():
+    (path,) = ROOT.glob("build/dist/alknet-*.whl")
+    return path
+
+
+@pytest.fixture
+def sdist():
+    (path,) = ROOT.glob("build/dist/alknet-*.tar.gz")
+    return path
+
+
+def output_of(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+def install_and_use(folder, *requirement, cwd=None, with_go=True):
+    output_of(sys.executable, "-m", "venv", folder / "venv")
+    only_the_venv = {"PATH": str(folder / "venv/bin")}
+    inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "ALKNET_LIBRARY")}
+    output_of(
+        *(folder / "venv/bin/pip", "install", "--no-cache-dir", *requirement),
+        cwd=cwd or folder,
+        env=inherited if with_go else inherited | only_the_venv,
+    )
+
+    def use(*command):
+        return output_of(*command, cwd=folder, env=only_the_venv)
+
+    shutil.copy(ROOT / "examples/python/quickstart.py", folder)
+    assert use("python", "quickstart.py") == "6\n"
+    assert use("alknet", "keygen", "identity.pem").startswith("SHA256:")
+    (package,) = folder.glob("venv/lib/*/site-packages/alknet")
+    assert (package / "py.typed").exists()
+    assert use("python", "-c", "import alknet; print(*alknet.__path__)") == f"{package}\n"
+
+
+def test_a_checkout(tmp_path):
+    install_and_use(tmp_path, ".", cwd=ROOT)
+
+
+def test_a_git_url(tmp_path):
+    install_and_use(tmp_path, f"git+{ROOT.as_uri()}")
+
+
+def test_the_sdist(tmp_path, sdist):
+    install_and_use(tmp_path, sdist)
+
+
+def test_the_wheel_needs_no_go(tmp_path, wheel):
+    install_and_use(tmp_path, wheel, with_go=False)
+
+
+def test_the_wheel_has_the_tag_that_it_meets(wheel):
+    report = json.loads(output_of(sys.executable, "-m", "auditwheel", "show", "--json", wheel))
+    assert report["overall_tag"].startswith("manylinux")
+    assert "-cp310-abi3-" in wheel.name
+    assert report["overall_tag"] in wheel.name
+
+
+def test_the_wheel_holds_the_package_and_nothing_else(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        names = {name for name in archive.namelist() if not name.endswith("/")}
+    source = {f"alknet/{p.name}" for p in ROOT.glob("bindings/python/src/alknet/*.*")}
+    built = {re.sub(r"-.*\.data", ".data", n) for n in names - source if ".dist-info/" not in n}
+    assert source <= names
+    assert built == {
+        "alknet/_native.abi3.so",
+        "alknet/libalknet.so.1",
+        "alknet.data/scripts/alknet",
+    }
+
+
+def test_the_sdist_holds_only_what_the_build_needs(sdist):
+    with tarfile.open(sdist) as archive:
+        names = [name.split("/", 1)[1] for name in archive.getnames()]
+    folders = {name.split("/")[0] for name in names if "/" in name}
+    assert folders == {"bindings", "capi", "cmd", "core", "include", "internal", "scripts"}
+    assert [name for name in names if re.search("test|bindings/node|pycache", name)] == []

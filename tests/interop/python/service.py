@@ -1,0 +1,131 @@
+"""The test service in Python: see ../README.md."""
+
+import asyncio
+import contextlib
+import signal
+import sys
+from collections.abc import AsyncIterator, Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import msgspec
+
+import alknet
+
+node = alknet.Node()
+
+Natural = Annotated[int, msgspec.Meta(ge=0)]
+Milliseconds = Annotated[float, msgspec.Meta(ge=0)]
+
+
+@dataclass
+class Stats:
+    running: int = 0
+    produced: int = 0
+
+
+stats = Stats()
+
+
+@contextlib.contextmanager
+def running() -> Iterator[None]:
+    stats.running += 1
+    try:
+        yield
+    finally:
+        stats.running -= 1
+
+
+@dataclass
+class Pair:
+    a: int | float
+    b: int | float
+
+
+@dataclass
+class Count:
+    n: Natural
+    size: Natural = 0
+    interval_ms: Milliseconds = 0
+
+
+@dataclass
+class Sleep:
+    ms: Milliseconds
+
+
+@dataclass
+class File:
+    path: str
+
+
+@dataclass
+class Callback:
+    operation: str
+    input: Any = None
+
+
+@node.operation("test/echo")
+async def echo(input):
+    return input
+
+
+@node.operation("test/add")
+async def add(input: Pair) -> int | float:
+    return input.a + input.b
+
+
+@node.operation("test/count")
+async def count(input: Count) -> AsyncIterator[dict[str, Any]]:
+    with running():
+        for i in range(input.n):
+            if i > 0 and input.interval_ms:
+                await asyncio.sleep(input.interval_ms / 1000)
+            yield {"i": i, "pad": "x" * input.size}
+            stats.produced += 1
+
+
+@node.operation("test/sleep")
+async def sleep(input: Sleep) -> None:
+    with running():
+        await asyncio.sleep(input.ms / 1000)
+
+
+FILE_NOT_FOUND = alknet.ErrorSpec(
+    "FILE_NOT_FOUND",
+    "The file does not exist",
+    {"type": "object", "properties": {"path": {"type": "string"}}, "required": ["path"]},
+)
+
+
+@node.operation("test/fail", errors=[FILE_NOT_FOUND])
+async def fail(input: File) -> None:
+    raise alknet.OperationError(FILE_NOT_FOUND.code, "file not found", details=input)
+
+
+@node.operation("test/crash")
+async def crash() -> None:
+    raise RuntimeError("secret-detail")
+
+
+@node.operation("test/stats")
+async def report() -> Stats:
+    return stats
+
+
+@node.operation("test/callback")
+async def callback(input: Callback, ctx: alknet.Context) -> Any:
+    return await ctx.peer.call(input.operation, input.input)
+
+
+async def serve(urls: list[str]) -> None:
+    stopping = asyncio.Event()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopping.set)
+    async with node:
+        for url in urls:
+            print((await node.listen(url)).url, flush=True)
+        await stopping.wait()
+
+
+if __name__ == "__main__":
+    asyncio.run(serve(sys.argv[1:]))
