@@ -16,7 +16,7 @@ import warnings
 import uvloop
 
 import alknet
-from support import ANY_PORT, ENDLESS, LONG, serving, serving_sync
+from support import ANY_PORT, ENDLESS, LONG, serving_sync
 
 # These hosts fork with threads on purpose.
 warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
@@ -279,19 +279,40 @@ def many_loops(url):
     print(alknet._native.handle_count(), "handles")
 
 
-def idle(url):
+def exit_as_requests_arrive(url):
+    node = alknet.Node()
+
+    @node.operation("late")
+    async def late():
+        yield await asyncio.Event().wait()
+
+    async def keep_asking():
+        # asyncio.run goes on running the loop while this task outlives its cancellation.
+        try:
+            await asyncio.Event().wait()
+        finally:
+            kept.append(node.local.subscribe("late"))
+            await asyncio.sleep(0.01)
+
     async def main():
-        async with serving(alknet.Node()):
-            with alknet.sync.connect(url) as peer:
-                # The quietest of several seconds, as the first still sees the start-up.
-                for _ in range(10):
-                    before = time.process_time()
-                    await asyncio.to_thread(peer.call, "test/sleep", {"ms": 1000})
-                    if (used := time.process_time() - before) < 0.01:
-                        break
-                print(used)
+        await node.connect(url)
+        kept.append(asyncio.create_task(keep_asking()))
+        await asyncio.sleep(0)
+        print("leaving", flush=True)
 
     asyncio.run(main())
+
+
+def idle(url):
+    """Two event loops wait, and so does a blocking call on the main thread."""
+    with serving_sync(alknet.sync.Node()), alknet.sync.connect(url) as peer:
+        # The quietest of several seconds, as the first still sees the start-up.
+        for _ in range(10):
+            before = time.process_time()
+            peer.call("test/sleep", {"ms": 1000})
+            if (used := time.process_time() - before) < 0.01:
+                break
+    print(used)
 
 
 if __name__ == "__main__":

@@ -78,7 +78,9 @@ def test_another_build_of_the_library_can_be_named(url, tmp_path):
     assert output_of("print_failure", url, ALKNET_LIBRARY=str(other)) == ["echoed"]
 
 
-@pytest.mark.parametrize("way", ["asyncio", "uvloop", "with_a_live_loop", "sync"])
+@pytest.mark.parametrize(
+    "way", ["asyncio", "uvloop", "with_a_live_loop", "as_requests_arrive", "sync"]
+)
 def test_exiting_mid_stream_is_silent_and_prompt(url, stats, way):
     with host(f"exit_{way}", url) as child:
         assert child.stdout.readline() == "leaving\n"

@@ -43,9 +43,10 @@ class Operation:
         except NameError as error:
             raise TypeError(f"{name}: a type hint cannot be resolved: {error}") from None
         parameters = _positional_parameters(name, handler)
-        self.takes_context = len(parameters) == 2 or any(
-            _is_context(parameter, hints.get(parameter)) for parameter in parameters
-        )
+        context_first = bool(parameters) and _is_context(parameters[0], hints.get(parameters[0]))
+        if context_first and len(parameters) == 2:
+            raise TypeError(f"{name}: the input comes before the context")
+        self.takes_context = context_first or len(parameters) == 2
         self.takes_input = len(parameters) > self.takes_context
         input_type = hints.get(parameters[0], Any) if self.takes_input else Any
         if input_type is object:

@@ -5,6 +5,9 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import functools
+import itertools
+import sys
+from collections.abc import AsyncIterator, Awaitable
 from typing import TYPE_CHECKING, Any
 
 from . import _native
@@ -64,6 +67,19 @@ def _encode_output(output: object) -> bytes:
         raise ValueError(error.message) from None
 
 
+def _first_step(items: AsyncIterator[object]) -> Awaitable[object]:
+    """Starts a generator that its task will close, without the loop's hook seeing it.
+
+    An ending loop would close it too, and print an error if it was in the middle of a step.
+    """
+    hook = sys.get_asyncgen_hooks().firstiter
+    sys.set_asyncgen_hooks(firstiter=None)
+    try:
+        return anext(items)
+    finally:
+        sys.set_asyncgen_hooks(firstiter=hook)
+
+
 class LoopResponder(Responder):
     """Gives each request a task, which an abort cancels."""
 
@@ -108,17 +124,20 @@ class LoopResponder(Responder):
 
     async def _stream(self, request: int, items: Any) -> None:
         async with contextlib.aclosing(items):
-            sent = 0
-            async for item in items:
-                data = _encode_output(item)
+            step = _first_step(items)
+            for sent in itertools.count(1):
+                try:
+                    data = _encode_output(await step)
+                except StopAsyncIteration:
+                    break
                 while (status := _native.try_emit(request, data)) == WOULD_BLOCK:
                     await self._writable(request)
                 if status != OK:
                     self._keep_from_cancelling(request)
                     break
-                sent += 1
                 if sent % _ITEMS_PER_TURN == 0:
                     await asyncio.sleep(0)
+                step = anext(items)
         _native.complete(request)
 
     def _keep_from_cancelling(self, request: int) -> None:

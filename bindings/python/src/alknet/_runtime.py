@@ -28,8 +28,8 @@ T = TypeVar("T")
 
 # How long closing waits for cancelled handlers, and for hooks, to end.
 _LINGER_SECONDS = 1
-# How soon a thread that waits for the loop notices Ctrl-C, or that the loop has gone.
-_WAIT_SECONDS = 0.05
+# How soon a thread that waits for the loop notices that the loop has gone.
+_WAIT_SECONDS = 0.1
 # The process exits without closing the nodes that are left after this long.
 _EXIT_SECONDS = 0.25
 

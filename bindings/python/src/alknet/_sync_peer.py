@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Generic, TypeVar, overload
@@ -16,13 +17,16 @@ from ._subscription import closed_early
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
-# Python runs signal handlers only between waits, so this is how long Ctrl-C can take.
-_WAIT_MS = 50
+# The main thread runs signal handlers only between waits, so this is how long Ctrl-C can take.
+_SHORT_WAIT_MS = 100
+_LONG_WAIT_MS = 60_000
 
 
 def _wait(queue: int) -> list[_native.Event]:
-    while not (events := _native.drain(queue, _WAIT_MS)):
-        pass
+    wait = _SHORT_WAIT_MS
+    while not (events := _native.drain(queue, wait)):
+        if threading.current_thread() is not threading.main_thread():
+            wait = _LONG_WAIT_MS
     return events
 
 
