@@ -35,7 +35,7 @@ test-python: python
 	$(PY_BIN)/pytest -q --ignore bindings/python/tests/test_package.py
 
 test-python-package: wheel
-	$(PY_BIN)/pytest -q bindings/python/tests/test_package.py
+	$(PY_BIN)/pytest -q --noconftest bindings/python/tests/test_package.py
 
 lint-python: $(PY_BUILD)/installed
 	$(PY_BIN)/ruff check $(PY_FOLDERS)

@@ -8,17 +8,13 @@ import subprocess
 import sys
 import tarfile
 import zipfile
+from pathlib import Path
 
 import pytest
 
-from support import ROOT
+ROOT = Path(__file__).resolve().parents[3]
 
 pytestmark = pytest.mark.timeout(900)
-
-
-@pytest.fixture(autouse=True)
-def _no_handle_is_left():
-    """Replaces the check of conftest.py, as nothing here uses the checkout's library."""
 
 
 @pytest.fixture

@@ -50,6 +50,17 @@ class ConnectOptions(TypedDict, total=False):
     token: str | None
 
 
+class CallOptions(TypedDict, total=False):
+    """The keyword arguments of call, subscribe and batch."""
+
+    #: In seconds. The default is the node's call_timeout for a call, and none for a subscription.
+    timeout: float | None
+    #: Sent beside the input, for trace context and the like.
+    meta: Mapping[str, Any] | None
+    #: This request's auth_token.
+    token: str | None
+
+
 def to_json(options: Mapping[str, Any], known: type) -> bytes:
     spelled = {}
     for name, value in options.items():

@@ -11,10 +11,12 @@ from . import _json, _native
 from ._discovery import Listing, OperationDescription, OperationSummary
 from ._errors import Error, OverCapacity, Unavailable, to_error
 from ._json import decode_result, decoder, encode
-from ._options import call_options
+from ._options import CallOptions, call_options
 from ._subscription import Inbox, Subscription
 
 if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
     from ._runtime import Runtime
 
 T = TypeVar("T")
@@ -79,9 +81,7 @@ class Peer(BasePeer):
         input: Any = None,
         *,
         output_type: type[T],
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
+        **options: Unpack[CallOptions],
     ) -> T: ...
     @overload
     async def call(
@@ -90,9 +90,7 @@ class Peer(BasePeer):
         input: Any = None,
         *,
         output_type: Any = Any,
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
+        **options: Unpack[CallOptions],
     ) -> Any: ...
     async def call(
         self,
@@ -123,9 +121,7 @@ class Peer(BasePeer):
         input: Any = None,
         *,
         output_type: type[T],
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
+        **options: Unpack[CallOptions],
     ) -> Subscription[T]: ...
     @overload
     def subscribe(
@@ -134,9 +130,7 @@ class Peer(BasePeer):
         input: Any = None,
         *,
         output_type: Any = Any,
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
+        **options: Unpack[CallOptions],
     ) -> Subscription[Any]: ...
     def subscribe(
         self,

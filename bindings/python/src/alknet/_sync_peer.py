@@ -5,14 +5,17 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Generic, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 from . import _native, _peer
 from ._discovery import Listing, OperationDescription, OperationSummary
 from ._errors import Error, Unavailable, to_error
 from ._json import decode_result, decoder, encode
-from ._options import call_options
+from ._options import CallOptions, call_options
 from ._subscription import closed_early
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -94,9 +97,7 @@ class Peer(_peer.BasePeer):
         input: Any = None,
         *,
         output_type: type[T],
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
+        **options: Unpack[CallOptions],
     ) -> T: ...
     @overload
     def call(
@@ -105,9 +106,7 @@ class Peer(_peer.BasePeer):
         input: Any = None,
         *,
         output_type: Any = Any,
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
+        **options: Unpack[CallOptions],
     ) -> Any: ...
     def call(
         self,
@@ -141,9 +140,7 @@ class Peer(_peer.BasePeer):
         input: Any = None,
         *,
         output_type: type[T],
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
+        **options: Unpack[CallOptions],
     ) -> Subscription[T]: ...
     @overload
     def subscribe(
@@ -152,9 +149,7 @@ class Peer(_peer.BasePeer):
         input: Any = None,
         *,
         output_type: Any = Any,
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
+        **options: Unpack[CallOptions],
     ) -> Subscription[Any]: ...
     def subscribe(
         self,
@@ -176,19 +171,10 @@ class Peer(_peer.BasePeer):
             raise
         return Subscription(queue, decode)
 
-    def batch(
-        self,
-        calls: Iterable[tuple[str, Any]],
-        *,
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
-    ) -> list[Any]:
+    def batch(self, calls: Iterable[tuple[str, Any]], **options: Unpack[CallOptions]) -> list[Any]:
         """Makes (operation, input) calls concurrently. Returns each output or Error, in order."""
         listed = list(calls)  # An iterator may block, so it runs here and not on the loop.
-        return self._runtime.block_on(
-            lambda: self._on_loop().batch(listed, timeout=timeout, meta=meta, token=token)
-        )
+        return self._runtime.block_on(lambda: self._on_loop().batch(listed, **options))
 
     def operations(self, *, timeout: float | None = None) -> list[OperationSummary]:
         """Lists what the peer serves."""
