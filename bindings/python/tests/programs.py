@@ -3,6 +3,7 @@
 import asyncio
 import concurrent.futures
 import contextlib
+import ctypes
 import multiprocessing
 import os
 import selectors
@@ -171,12 +172,12 @@ def signals(url):
 
 
 def reload_library(url):
-    import _ctypes
-
+    """Before the first use, so that the package's own reference does not keep it loaded."""
     for _ in range(5):
-        handle = _ctypes.dlopen(os.path.join(alknet.__path__[0], "libalknet.so.1"))
-        print(echo_once(url))
-        _ctypes.dlclose(handle)
+        library = ctypes.CDLL(os.path.join(alknet.__path__[0], "libalknet.so.1"))
+        assert library.alknet_handle_count() == 0
+        assert ctypes.CDLL(None).dlclose(ctypes.c_void_p(library._handle)) == 0
+    print(echo_once(url))
 
 
 def on_musl(url):

@@ -63,7 +63,7 @@ def test_signals_reach_the_host_and_break_no_wait(url):
 
 
 def test_the_host_opens_and_closes_the_library_too(url):
-    assert output_of("reload_library", url) == ["echoed"] * 5
+    assert output_of("reload_library", url) == ["echoed"]
 
 
 def test_musl_is_named(url):
