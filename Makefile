@@ -13,7 +13,7 @@ C_LINK = -Lbuild -lalknet '-Wl,-rpath,$$ORIGIN/..'
 GOLANGCI_LINT_VERSION = v2.15.0
 GOLANGCI_LINT = build/tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: all library command test test-go test-packages lint lint-go lint-c bench bench-build clean
+.PHONY: all library command demo interop test test-go test-c test-interop test-packages lint lint-go lint-c bench bench-build clean
 
 all: library command
 
@@ -23,17 +23,36 @@ library:
 command:
 	$(GO) build -trimpath -o build/alknet ./cmd/alknet
 
--include tests/c/targets.mk tests/interop/targets.mk bindings/python/targets.mk bindings/node/targets.mk
+demo: all
+	mkdir -p build/examples
+	$(C_PROGRAM) examples/c/server.c -o build/examples/server $(C_LINK)
+	$(C_PROGRAM) examples/c/client.c -o build/examples/client $(C_LINK)
+	examples/c/demo.sh build/examples/server build/examples/client
 
-test: test-go test-c test-python test-node test-interop
+include bindings/python/targets.mk
+
+interop: all python
+	mkdir -p build/interop
+	$(GO) build -trimpath -o build/interop/go ./tests/interop/go
+	$(C_PROGRAM) tests/interop/c/*.c -o build/interop/c $(C_LINK) -lm
+
+test: test-go test-c test-python test-interop
 
 test-go:
 	$(GO) test -race -timeout 10m ./core/... ./internal/... ./cmd/...
 
-# Installs each package the ways that a user would, which takes minutes.
-test-packages: test-python-package test-node-package
+test-c:
+	cmake -S . -B build/cmake -DALKNET_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=Debug
+	cmake --build build/cmake --parallel $(JOBS)
+	ctest --test-dir build/cmake --parallel $(JOBS) --output-on-failure --no-tests=error
 
-lint: lint-go lint-c lint-python lint-node
+test-interop: interop
+	$(GO) test -count=1 -timeout 5m ./tests/interop
+
+# Installs each package the ways that a user would, which takes minutes.
+test-packages: test-python-package
+
+lint: lint-go lint-c lint-python
 
 $(GOLANGCI_LINT):
 	GOBIN='$(CURDIR)/$(@D)' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
@@ -45,10 +64,10 @@ lint-go: $(GOLANGCI_LINT)
 # cgo compiles the library's own C without these warnings. All other C is built with them.
 lint-c:
 	mkdir -p build/lint
-	cd capi && $(GO) tool cgo -objdir ../build/lint -- -I../include *.go
+	cd capi && $(GO) tool cgo -objdir ../build/lint -- -I../include $$($(GO) list -f '{{join .CgoFiles " "}}')
 	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -Icapi -isystem build/lint capi/*.c
 
-bench-build: library bench-python bench-node
+bench-build: library bench-python
 	mkdir -p build/bench
 	$(GO) -C bench build -o ../build/bench/ . ./gopeer
 	$(C_PROGRAM) bench/c/peer.c -o build/bench/cpeer $(C_LINK)

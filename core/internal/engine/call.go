@@ -226,6 +226,7 @@ func (call *Call) giveUp(reason *fault.Error) {
 	abort := &wire.Message{Kind: wire.Aborted, ID: call.id}
 	l := call.lane
 	if l.role != solo {
+		l.aborted = true
 		l.notify(abort)
 		return
 	}

@@ -135,15 +135,15 @@ func (c *Conn) Run() {
 	close(c.done)
 }
 
-// Close fails everything in flight, gives the replies that were already made a
-// moment to arrive, and returns when Run does. It does not wait for handlers.
+// Close fails everything in flight, gives the replies and aborts that were
+// already made a moment to arrive, and returns when Run does. It does not wait for handlers.
 func (c *Conn) Close() {
 	c.mu.Lock()
 	if c.closed == nil {
-		c.stop(errClosedHere)
 		for _, l := range c.lanes.Members() {
 			l.deliverBeforeClose()
 		}
+		c.stop(errClosedHere)
 	}
 	// A plain peer confirms nothing, so all we can give its replies is time.
 	unconfirmed := linger/5 - time.Since(c.lastPlainReply)

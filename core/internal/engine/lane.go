@@ -41,6 +41,7 @@ type lane struct {
 
 	ordinal   int  // of an accepted lane that has had no frame yet; else 0
 	watched   bool // we will hear if the peer stops reading
+	aborted   bool // a shared lane has carried an abort
 	awaited   bool // by Conn.Close
 	readDone  bool
 	writeDone bool
@@ -209,11 +210,11 @@ func (l *lane) cutFlights(reason *fault.Error) {
 	}
 }
 
-// deliverBeforeClose makes Close wait for the replies on an accepted lane. A
-// peer that shares streams answers the end of our half with the end of its
-// own, which proves that it has read them.
+// deliverBeforeClose makes Close wait for the lane's replies or aborts. A peer
+// that shares streams answers the end of our half with the end of its own, which
+// proves that it has read them; but not while it still serves a call of ours there.
 func (l *lane) deliverBeforeClose() {
-	if l.role != accepted {
+	if l.role != accepted && (!l.aborted || !l.flights.Empty()) {
 		return
 	}
 	l.awaited = true

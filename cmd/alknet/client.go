@@ -1,0 +1,213 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/alknet-go/alknet/core"
+)
+
+// A timeout is a flag that takes a duration, or a number of seconds.
+type timeout time.Duration
+
+func (t *timeout) Type() string { return "duration" }
+
+func (t *timeout) String() string {
+	if *t == 0 {
+		return ""
+	}
+	return time.Duration(*t).String()
+}
+
+func (t *timeout) Set(text string) error {
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		text += "s"
+	}
+	duration, err := time.ParseDuration(text)
+	if err != nil || duration <= 0 {
+		return errors.New("give a positive duration, such as 500ms or 10s")
+	}
+	*t = timeout(duration)
+	return nil
+}
+
+// A client has the flags that every command with a peer shares.
+type client struct {
+	config                    core.Config
+	timeout                   timeout
+	caFile, serverName, token string
+	insecure                  bool
+}
+
+func (c *client) addFlags(command *cobra.Command) *cobra.Command {
+	flags := command.Flags()
+	flags.Var(&c.timeout, "timeout", "for connecting, and for the request (default: 30s for a call, none for a subscription)")
+	flags.StringVar(&c.caFile, "ca", "", "verify a URL without a pin against the CAs in this PEM `file`")
+	flags.StringVar(&c.serverName, "server-name", "", "the `name` to verify, in place of the URL's host")
+	flags.BoolVar(&c.insecure, "insecure", false, "accept any server whose URL has no pin")
+	flags.StringVar(&c.token, "token", "", "send this `token` with the request (default: $ALKNET_TOKEN)")
+	addCertificateFlags(command, &c.config)
+	return command
+}
+
+func addCertificateFlags(command *cobra.Command, config *core.Config) {
+	flags := command.Flags()
+	flags.StringVar(&config.IdentityFile, "identity", "", "keep our certificate and key in this `file`, created if missing")
+	flags.StringVar(&config.CertFile, "cert", "", "or use the certificate chain in this PEM `file`")
+	flags.StringVar(&config.KeyFile, "key", "", "with the key in this PEM `file`")
+}
+
+// with connects, and gives use the peer and the option for its timeout.
+func (c *client) with(ctx context.Context, url string, use func(*core.Peer, core.CallOption) error) error {
+	node, err := core.NewNode(c.config)
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	options := []core.ConnectOption{
+		core.WithCAFile(c.caFile),
+		core.WithServerName(c.serverName),
+		core.WithToken(cmp.Or(c.token, os.Getenv("ALKNET_TOKEN"))),
+	}
+	if c.insecure {
+		options = append(options, core.WithInsecureSkipVerify())
+	}
+	if c.timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Duration(c.timeout))
+		defer cancel()
+	}
+	peer, err := node.Connect(ctx, url, options...)
+	if err != nil {
+		return failed(err)
+	}
+	if err := use(peer, core.WithTimeout(time.Duration(c.timeout))); err != nil {
+		return failedError{err}
+	}
+	return nil
+}
+
+type request func(ctx context.Context, peer *core.Peer, operation string, input json.RawMessage, options ...core.CallOption) error
+
+func requestCommand(name, short string, send request) *cobra.Command {
+	var (
+		c    client
+		meta string
+	)
+	command := c.addFlags(&cobra.Command{
+		Use:   name + " URL OPERATION [JSON|@FILE|-]",
+		Short: short,
+		Args:  arguments(2, 3),
+		RunE: func(command *cobra.Command, args []string) (err error) {
+			ctx := command.Context()
+			var input, metaJSON json.RawMessage
+			if len(args) == 3 {
+				input, err = readInput(ctx, args[2])
+			}
+			if err == nil && meta != "" {
+				metaJSON, err = checkJSON("--meta", []byte(meta))
+			}
+			if err != nil {
+				return err
+			}
+			return c.with(ctx, args[0], func(peer *core.Peer, timeout core.CallOption) error {
+				return send(ctx, peer, args[1], input, timeout, core.WithMeta(metaJSON))
+			})
+		},
+	})
+	command.Flags().StringVar(&meta, "meta", "", "send this JSON `object` beside the input")
+	return command
+}
+
+func call(ctx context.Context, peer *core.Peer, operation string, input json.RawMessage, options ...core.CallOption) error {
+	output, err := core.Call[json.RawMessage](ctx, peer, operation, input, options...)
+	if err != nil {
+		return err
+	}
+	return printJSON(output)
+}
+
+func subscribe(ctx context.Context, peer *core.Peer, operation string, input json.RawMessage, options ...core.CallOption) error {
+	for item, err := range core.Subscribe[json.RawMessage](ctx, peer, operation, input, options...) {
+		if err == nil {
+			err = printJSON(item)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func callCommand() *cobra.Command {
+	return requestCommand("call", "Call an operation and print its result as JSON", call)
+}
+
+func subscribeCommand() *cobra.Command {
+	return requestCommand("subscribe", "Print each item of a subscription as a line of JSON", subscribe)
+}
+
+func schemaCommand() *cobra.Command {
+	var c client
+	return c.addFlags(&cobra.Command{
+		Use:   "schema URL OPERATION",
+		Short: "Print what an operation declares, as JSON",
+		Args:  arguments(2, 2),
+		RunE: func(command *cobra.Command, args []string) error {
+			query, err := json.Marshal(map[string]string{"name": args[1]})
+			if err != nil {
+				return err
+			}
+			return c.with(command.Context(), args[0], func(peer *core.Peer, timeout core.CallOption) error {
+				return call(command.Context(), peer, "services/schema", query, timeout)
+			})
+		},
+	})
+}
+
+func listCommand() *cobra.Command {
+	var (
+		c      client
+		asJSON bool
+	)
+	command := c.addFlags(&cobra.Command{
+		Use:   "list URL",
+		Short: "List a peer's operations",
+		Args:  arguments(1, 1),
+		RunE: func(command *cobra.Command, args []string) error {
+			return c.with(command.Context(), args[0], func(peer *core.Peer, timeout core.CallOption) error {
+				if asJSON {
+					return call(command.Context(), peer, "services/list", json.RawMessage("{}"), timeout)
+				}
+				operations, err := peer.List(command.Context(), timeout)
+				if err != nil {
+					return err
+				}
+				return printTable(operations)
+			})
+		},
+	})
+	command.Flags().BoolVar(&asJSON, "json", false, "print the peer's answer as JSON")
+	return command
+}
+
+func printTable(operations []core.OperationSummary) error {
+	var rows strings.Builder
+	rows.WriteString("NAME\tTYPE\n")
+	for _, op := range operations {
+		fmt.Fprintf(&rows, "%s\t%s\n", harmless(op.Name), harmless(string(op.Type)))
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	_, err := table.Write([]byte(rows.String()))
+	return errors.Join(err, table.Flush())
+}

@@ -1,0 +1,93 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/alknet-go/alknet/internal/textfile"
+)
+
+// maxInput is the largest frame, as UTF-16.
+const maxInput = 128 << 20
+
+// readInput resolves the argument JSON, @FILE or -.
+func readInput(ctx context.Context, argument string) (json.RawMessage, error) {
+	path, isFile := strings.CutPrefix(argument, "@")
+	if !isFile && argument != "-" {
+		return checkJSON("the input", []byte(argument))
+	}
+	name := path
+	if !isFile {
+		name = "standard input"
+	}
+
+	// A terminal or a pipe may never end, and Ctrl-C must work meanwhile.
+	var data []byte
+	read := make(chan error, 1)
+	go func() {
+		var err error
+		data, err = readAll(path, isFile)
+		read <- err
+	}()
+	select {
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case err := <-read:
+		if err != nil {
+			return nil, err
+		}
+	}
+	if len(data) > maxInput {
+		return nil, fmt.Errorf("%s is larger than %d MiB", name, maxInput>>20)
+	}
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return checkJSON(name, text)
+}
+
+func readAll(path string, isFile bool) (data []byte, err error) {
+	source := os.Stdin
+	if isFile {
+		if source, err = os.Open(path); err != nil { //nolint:gosec // The user names the file.
+			return nil, err
+		}
+		defer func() { _ = source.Close() }()
+	}
+	return io.ReadAll(io.LimitReader(source, maxInput+1))
+}
+
+// checkJSON returns text without its layout, or says where it is wrong.
+func checkJSON(name string, text []byte) (json.RawMessage, error) {
+	for at := 0; at < len(text); {
+		r, size := utf8.DecodeRune(text[at:])
+		if r == utf8.RuneError && size == 1 {
+			return nil, fmt.Errorf("%s is not UTF-8 at %s; save it as UTF-8", name, position(text, at))
+		}
+		at += size
+	}
+	// The NUL is never valid, so an error always points at a byte.
+	err := json.Unmarshal(append(text[:len(text):len(text)], 0), new(json.RawMessage))
+	var compact bytes.Buffer
+	switch syntax, ok := errors.AsType[*json.SyntaxError](err); {
+	case ok && int(syntax.Offset) <= len(text):
+		return nil, fmt.Errorf("%s is not JSON at %s: %w", name, position(text, int(syntax.Offset)-1), err)
+	case json.Compact(&compact, text) != nil:
+		return nil, fmt.Errorf("%s is not JSON at %s: it ends too soon", name, position(text, len(text)))
+	}
+	return compact.Bytes(), nil
+}
+
+func position(text []byte, offset int) string {
+	before := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text[:offset]))
+	line := before[strings.LastIndexByte(before, '\n')+1:]
+	return fmt.Sprintf("line %d, column %d", strings.Count(before, "\n")+1, utf8.RuneCountInString(line)+1)
+}

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"math"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/alknet-go/alknet/core"
+)
+
+func serveCommand() *cobra.Command {
+	config := core.Config{Logger: slog.New(slog.NewTextHandler(os.Stderr, nil))}
+	command := &cobra.Command{
+		Use:   "serve URL...",
+		Short: "Serve example operations, and print each URL with its pin",
+		Args:  arguments(1, math.MaxInt),
+		RunE: func(command *cobra.Command, urls []string) error {
+			node, err := exampleNode(config)
+			if err != nil {
+				return err
+			}
+			defer node.Close()
+			for _, url := range urls {
+				listener, err := node.Listen(url)
+				if err != nil {
+					return failed(err)
+				}
+				if err := printLine(listener.URL()); err != nil {
+					return err
+				}
+			}
+			<-command.Context().Done()
+			return nil
+		},
+	}
+	addCertificateFlags(command, &config)
+	return command
+}
+
+func exampleNode(config core.Config) (*core.Node, error) {
+	node, err := core.NewNode(config)
+	if err != nil {
+		return nil, err
+	}
+	return node, errors.Join(
+		core.Handle(node, core.Operation{Name: "demo/echo"}, echo),
+		core.Handle(node, core.Operation{Name: "demo/greet"}, greet),
+		core.Handle(node, core.Operation{
+			Name: "math/add",
+			InputSchema: json.RawMessage(`{"type": "object", "required": ["a", "b"],
+				"properties": {"a": {"type": "number"}, "b": {"type": "number"}}}`),
+			OutputSchema: json.RawMessage(`{"type": "number"}`),
+		}, add),
+		core.HandleStream(node, core.Operation{
+			Name: "demo/count",
+			InputSchema: json.RawMessage(`{"type": ["object", "null"], "properties": {
+				"n": {"type": "integer", "minimum": 0},
+				"interval_ms": {"type": "integer", "minimum": 0, "maximum": 86400000}}}`),
+		}, count),
+	)
+}
+
+func echo(_ context.Context, input json.RawMessage) (json.RawMessage, error) { return input, nil }
+
+// greet calls back the peer that called it.
+func greet(ctx context.Context, _ any) (string, error) {
+	name, err := core.Call[string](ctx, core.RequestFrom(ctx).Peer(), "user/name", nil)
+	if core.CodeOf(err) == core.CodeNotFound {
+		return "hello, stranger", nil
+	}
+	return "hello, " + name, err
+}
+
+type pair struct {
+	A float64 `json:"a"`
+	B float64 `json:"b"`
+}
+
+func add(_ context.Context, input pair) (float64, error) {
+	if math.IsInf(input.A+input.B, 0) {
+		return 0, &core.Error{Code: core.CodeInvalidInput, Message: "the sum is too large"}
+	}
+	return input.A + input.B, nil
+}
+
+type counting struct {
+	N        *int `json:"n,omitempty"` // nil counts for ever
+	Interval int  `json:"interval_ms"`
+}
+
+func count(ctx context.Context, input counting, emit func(int) error) error {
+	for i := 0; input.N == nil || i < *input.N; i++ {
+		if i > 0 && input.Interval > 0 {
+			select {
+			case <-time.After(time.Duration(input.Interval) * time.Millisecond):
+			case <-ctx.Done():
+			}
+		}
+		if err := emit(i); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,236 @@
+/* The test service on the C API: one event loop over a queue. See ../README.md. */
+#define _XOPEN_SOURCE 700
+
+#include <alknet.h>
+#include <math.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "jobs.h"
+#include "json.h"
+
+static alknet_handle node, queue;
+static long long running, produced;
+
+static char *allocate(size_t size) {
+    char *memory = malloc(size);
+    if (!memory) {
+        abort();
+    }
+    return memory;
+}
+
+static void refuse(alknet_handle request, const char *message) {
+    alknet_fail(request, "INVALID_INPUT", alknet_text(message), false, alknet_text(NULL), NULL);
+}
+
+static void pass_on(alknet_handle request, const alknet_error *error) {
+    alknet_fail(request, error->code.data, error->message, error->retryable, error->details, NULL);
+}
+
+static void echo(const alknet_event *e) { alknet_respond(e->handle, e->data, NULL); }
+
+static void add(const alknet_event *e) {
+    double sum = json_number(e->data, "a") + json_number(e->data, "b");
+    if (!isfinite(sum)) {
+        refuse(e->handle, "the sum is not finite");
+        return;
+    }
+    char output[32];
+    snprintf(output, sizeof output, "%.17g", sum);
+    alknet_respond(e->handle, alknet_text(output), NULL);
+}
+
+static void stop_running(job *j) {
+    running--;
+    job_free(j);
+}
+
+static void count_on(job *j) {
+    enum { TURN = 64 }; /* Items, after which the other requests get their turn. */
+    char *item = allocate(j->pad + 64);
+    alknet_status status = ALKNET_OK;
+    for (int left = j->interval > 0 ? 1 : TURN; left > 0 && j->next < j->count; left--) {
+        size_t len = (size_t)sprintf(item, "{\"i\":%.0f,\"pad\":\"", j->next);
+        memset(item + len, 'x', j->pad);
+        memcpy(item + len + j->pad, "\"}", 2);
+        status = alknet_try_emit(j->request, (alknet_bytes){item, len + j->pad + 2}, NULL);
+        if (status != ALKNET_OK) {
+            break;
+        }
+        j->next++;
+        produced++;
+    }
+    free(item);
+    if (status == ALKNET_OK && j->next < j->count) {
+        job_wake_in(j, j->interval);
+    } else if (status != ALKNET_WOULD_BLOCK) {
+        alknet_complete(j->request, NULL);
+        stop_running(j);
+    }
+}
+
+static void count(const alknet_event *e) {
+    job *j = job_start(e->handle, count_on);
+    j->count = json_number(e->data, "n");
+    j->pad = (size_t)json_number(e->data, "size");
+    j->interval = json_number(e->data, "interval_ms");
+    running++;
+    count_on(j);
+}
+
+static void wake_up(job *j) {
+    alknet_respond(j->request, alknet_text(NULL), NULL);
+    stop_running(j);
+}
+
+static void sleep_for(const alknet_event *e) {
+    running++;
+    job_wake_in(job_start(e->handle, wake_up), json_number(e->data, "ms"));
+}
+
+static void fail(const alknet_event *e) {
+    alknet_bytes path = json_member(e->data, "path");
+    char *details = allocate(path.len + 16);
+    sprintf(details, "{\"path\":%.*s}", (int)path.len, path.data);
+    alknet_fail(e->handle, "FILE_NOT_FOUND", alknet_text("file not found"), false,
+                alknet_text(details), NULL);
+    free(details);
+}
+
+static void crash(const alknet_event *e) { alknet_close(e->handle); }
+
+static void stats(const alknet_event *e) {
+    char output[80];
+    snprintf(output, sizeof output, "{\"running\":%lld,\"produced\":%lld}", running, produced);
+    alknet_respond(e->handle, alknet_text(output), NULL);
+}
+
+static void callback(const alknet_event *e) {
+    char operation[256];
+    if (!json_string(json_member(e->data, "operation"), operation, sizeof operation)) {
+        refuse(e->handle, "the operation's name is not usable");
+        return;
+    }
+    job *j = job_start(e->handle, NULL);
+    alknet_receiver receiver = {.size = sizeof receiver, .user_data = j, .queue = queue};
+    alknet_error *error;
+    if (alknet_call_async(e->peer, operation, json_member(e->data, "input"), NULL, &receiver,
+                          &j->call, &error) != ALKNET_OK) {
+        pass_on(e->handle, error);
+        alknet_error_free(error);
+        job_free(j);
+    }
+}
+
+static void called_back(const alknet_event *e) {
+    job *j = e->user_data;
+    if (e->error) {
+        pass_on(j->request, e->error);
+    } else {
+        alknet_respond(j->request, e->data, NULL);
+    }
+    job_free(j);
+}
+
+#define NUMBER "{\"type\":\"number\"}"
+#define TEXT "{\"type\":\"string\"}"
+#define OBJECT(properties, required)                                                               \
+    "{\"type\":\"object\",\"properties\":{" properties "},\"required\":[" required "]}"
+#define PATH OBJECT("\"path\":" TEXT, "\"path\"")
+#define COUNTING                                                                                   \
+    OBJECT("\"n\":{\"type\":\"integer\",\"minimum\":0},\"interval_ms\":" NUMBER                    \
+           ",\"size\":{\"type\":\"integer\",\"minimum\":0,\"maximum\":134217728}",                 \
+           "\"n\"")
+#define TAKES(schema) "{\"input_schema\":" schema "}"
+
+static struct operation {
+    const char *name;
+    void (*handle)(const alknet_event *);
+    const char *spec;
+} operations[] = {
+    {"test/echo", echo, NULL},
+    {"test/add", add, TAKES(OBJECT("\"a\":" NUMBER ",\"b\":" NUMBER, "\"a\",\"b\""))},
+    {"test/count", count, "{\"op_type\":\"subscription\",\"input_schema\":" COUNTING "}"},
+    {"test/sleep", sleep_for, TAKES(OBJECT("\"ms\":" NUMBER, "\"ms\""))},
+    {"test/fail", fail,
+     "{\"input_schema\":" PATH ",\"error_schemas\":[{\"code\":\"FILE_NOT_FOUND\","
+     "\"description\":\"There is no such file\",\"schema\":" PATH "}]}"},
+    {"test/crash", crash, NULL},
+    {"test/stats", stats, NULL},
+    {"test/callback", callback, TAKES(OBJECT("\"operation\":" TEXT, "\"operation\""))},
+};
+
+static void dispatch(const alknet_event *e) {
+    job *j = job_find(e->handle);
+    if (e->kind == ALKNET_EVENT_REQUEST) {
+        ((struct operation *)e->user_data)->handle(e);
+    } else if (e->kind == ALKNET_EVENT_DONE) {
+        called_back(e);
+    } else if (j && e->kind == ALKNET_EVENT_WRITABLE) {
+        j->step(j);
+    } else if (j && e->kind == ALKNET_EVENT_ABORT && j->call) {
+        alknet_abort(j->call);
+    } else if (j && e->kind == ALKNET_EVENT_ABORT) {
+        alknet_close(j->request);
+        stop_running(j);
+    }
+}
+
+/* It ends when the queue is closed. */
+static void *event_loop(void *unused) {
+    alknet_batch batch;
+    while (alknet_queue_drain(queue, jobs_run_due(), &batch) == ALKNET_OK) {
+        for (const alknet_event *e = batch.first; e; e = e->next) {
+            dispatch(e);
+        }
+        alknet_batch_release(&batch);
+    }
+    return unused;
+}
+
+static sem_t stopping;
+
+static void on_signal(int number) {
+    (void)number;
+    sem_post(&stopping);
+}
+
+int main(int argc, char **argv) {
+    /* SA_ONSTACK, because the signal may arrive on one of the library's threads. */
+    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK};
+    sem_init(&stopping, 0, 0);
+    sigaction(SIGTERM, &action, NULL);
+    sigaction(SIGINT, &action, NULL);
+
+    alknet_error *error = NULL;
+    if (alknet_open(NULL, NULL, &node, &error) == ALKNET_OK) {
+        alknet_queue_open(&queue, NULL, &error);
+    }
+    for (size_t i = 0; !error && i < sizeof operations / sizeof *operations; i++) {
+        struct operation *op = &operations[i];
+        alknet_responder responder = {.size = sizeof responder, .user_data = op, .queue = queue};
+        alknet_register(node, op->name, op->spec, &responder, &error);
+    }
+    for (int i = 1; !error && i < argc; i++) {
+        alknet_bytes url;
+        if (alknet_listen(node, argv[i], NULL, NULL, &url, &error) == ALKNET_OK) {
+            puts(url.data);
+            fflush(stdout);
+            alknet_bytes_free(&url);
+        }
+    }
+    pthread_t loop;
+    if (error || pthread_create(&loop, NULL, event_loop, NULL)) {
+        fprintf(stderr, "%s\n", error ? error->message.data : "cannot start a thread");
+        return 1;
+    }
+    while (sem_wait(&stopping) != 0) {
+    }
+    alknet_close(node);
+    alknet_close(queue);
+    return pthread_join(loop, NULL);
+}
