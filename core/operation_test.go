@@ -1,0 +1,79 @@
+package core_test
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/alknet-go/alknet/core"
+)
+
+type amount struct {
+	N float64 `json:"n"`
+}
+
+const amountSchema = `{"type":"object","properties":{"n":{"type":"number","maximum":10}},"required":["n"]}`
+
+func registerAmount(n *core.Node) error {
+	return core.Handle(n, core.Operation{
+		Name: "bank/pay", Type: core.Mutation, InputSchema: raw(amountSchema), Errors: []core.ErrorSpec{{Code: "BROKE"}},
+	}, func(_ context.Context, in amount) (float64, error) { return in.N, nil })
+}
+
+func TestInputSchema(t *testing.T) {
+	everyRoute(t, registerAmount, func(t *testing.T, _ *service, p *core.Peer) {
+		pad := `,"pad":"` + strings.Repeat("x", 10_000) + `"}`
+		for input, mention := range map[string]string{
+			`{"n":"1"}`: "/n", `{"n":11` + pad: "/n", `{"N":1}`: "missing", `null`: "want object",
+			`{"n":99,"n":1}`: "repeats a key", `{"n":1e999999999}`: "exponent",
+		} {
+			failsWith(t, errorOf(core.Call[raw](t.Context(), p, "bank/pay", raw(input))), core.CodeInvalidInput, mention)
+		}
+		// A key in another case must not get past the schema into the field.
+		for _, input := range []string{`{"n":1,"N":99}`, `{"n":1` + pad} {
+			got, err := core.Call[float64](t.Context(), p, "bank/pay", raw(input))
+			check(t, err)
+			equal(t, got, 1)
+		}
+		failsWith(t, errorOf(core.Call[raw](t.Context(), p, "t/pad", "text")), core.CodeInvalidInput, "cannot be decoded")
+	})
+}
+
+func TestDiscovery(t *testing.T) {
+	everyRoute(t, registerAmount, func(t *testing.T, _ *service, p *core.Peer) {
+		listing, err := core.Call[raw](t.Context(), p, "services/list", nil)
+		check(t, err)
+		equal(t, strings.HasPrefix(string(listing), `{"operations":[{"name":"bank/pay","namespace":"bank","op_type":"mutation"},`), true)
+		equal(t, strings.Contains(string(listing), "negotiate"), false)
+
+		description, err := core.Call[raw](t.Context(), p, "services/schema", raw(`{"name":"/bank/pay"}`))
+		check(t, err)
+		equal(t, string(description), `{"name":"bank/pay","namespace":"bank","op_type":"mutation","visibility":"external",`+
+			`"input_schema":`+amountSchema+`,"output_schema":{},`+
+			`"error_schemas":[{"code":"BROKE","description":"","schema":{},"http_status":null}],`+
+			`"access_control":{"required_scopes":[],"required_scopes_any":null,"resource_type":null,"resource_action":null}}`)
+		failsWith(t, errorOf(p.Schema(t.Context(), "t/absent")), core.CodeNotFound)
+	})
+}
+
+func TestRegistrationErrors(t *testing.T) {
+	s := newService(t, core.Config{})
+	file := filepath.Join(t.TempDir(), "schema.json")
+	check(t, os.WriteFile(file, []byte(`{}`), 0o600))
+	for mention, op := range map[string]core.Operation{
+		"empty part":         {Name: "a//b"},
+		"printable":          {Name: "a/\x1b"},
+		"reserved":           {Name: "services/mine"},
+		"already registered": {Name: "/t/echo"},
+		"not query":          {Name: "a/b", Type: "other"},
+		"not JSON":           {Name: "a/b", OutputSchema: raw(`{`)},
+		"not a JSON Schema":  {Name: "a/b", InputSchema: raw(`{"type":5}`)},
+		"inside the schema":  {Name: "a/b", InputSchema: raw(`{"$ref":"file://` + file + `"}`)},
+	} {
+		failsWith(t, s.Register(op, func(*core.Request) {}), core.CodeInvalidInput, mention)
+	}
+	s.listen(t)
+	failsWith(t, registerAmount(s.Node), core.CodeInvalidInput, "before the node first listens")
+}
