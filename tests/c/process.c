@@ -1,0 +1,76 @@
+/* Living in the host's process: fork, signals and exit. */
+#include "support.h"
+
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static pair p;
+static outcome o;
+
+static void fork_is_refused_at_once(void) {
+    pair_start(&p);
+    pid_t child = fork();
+    if (child == 0) {
+        alknet_handle node;
+        FAILS(alknet_open(NULL, NULL, &node, &error), FORKED, "spawn");
+        EXPECT(alknet_call(p.peer, "t/echo", NOTHING, NULL, NULL, NULL), FORKED);
+        EXPECT(alknet_close(p.client), FORKED);
+        _exit(0);
+    }
+    int status;
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
+    expect_output(p.peer, "t/echo", "1", "1");
+    pair_close(&p);
+}
+
+static sem_t signalled;
+
+static void on_signal(int number) {
+    (void)number;
+    sem_post(&signalled);
+}
+
+static void *wait_in_the_library(void *queue) {
+    alknet_batch batch;
+    expect_output(p.peer, "t/hold", NULL, "1");
+    sem_post(&p.holding);
+    EXPECT(alknet_queue_drain(*(alknet_handle *)queue, PATIENCE_MS, &batch), INVALID_HANDLE);
+    return NULL;
+}
+
+static void interrupt(pthread_t thread) {
+    for (int i = 0; i < 50; i++) {
+        CHECK(!pthread_kill(thread, SIGUSR1));
+        AWAIT(&signalled);
+    }
+}
+
+static void signals_reach_the_host_and_end_no_wait(void) {
+    sem_init(&signalled, 0, 0);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_ONSTACK}, NULL);
+    pthread_t thread;
+    alknet_handle queue;
+    MUST(alknet_queue_open(&queue, NULL, NULL));
+    pair_start(&p);
+    CHECK(!pthread_create(&thread, NULL, wait_in_the_library, &queue));
+    alknet_handle request = pair_next_held(&p);
+    interrupt(thread);
+    MUST(alknet_respond(request, alknet_text("1"), NULL));
+    AWAIT(&p.holding);
+    interrupt(thread);
+    MUST(alknet_close(queue));
+    pthread_join(thread, NULL);
+    pair_close(&p);
+}
+
+int main(void) {
+    RUN(fork_is_refused_at_once);
+    RUN(signals_reach_the_host_and_end_no_wait);
+
+    /* Exiting with a stream open must give status 0 and no output. */
+    pair_start(&p);
+    MUST(alknet_subscribe(p.peer, "t/hold-stream", NOTHING, NULL, outcome_init(&o), NULL, NULL));
+    MUST(alknet_emit(pair_next_held(&p), alknet_text("0"), NULL));
+    return 0;
+}
