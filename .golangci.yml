@@ -13,7 +13,6 @@ linters:
     - misspell
     - nolintlint
     - revive
-    - thelper
     - unconvert
     - unparam
     - usetesting
@@ -37,6 +36,10 @@ linters:
       # Tests run their own programs on their own files, with seeded randomness.
       - path: _test\.go
         linters: [gosec]
+      # These assertions return the error that they have checked, for a closer look.
+      - path: _test\.go
+        linters: [errcheck]
+        source: '\b(failsWith|s\.fails)\('
 
 formatters:
   enable: [gofmt, goimports]

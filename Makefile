@@ -63,9 +63,9 @@ lint-go: $(GOLANGCI_LINT)
 
 # cgo compiles the library's own C without these warnings. All other C is built with them.
 lint-c:
-	mkdir -p build/lint
-	cd capi && $(GO) tool cgo -objdir ../build/lint -- -I../include $$($(GO) list -f '{{join .CgoFiles " "}}')
-	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -Icapi -isystem build/lint capi/*.c
+	mkdir -p build/_cgo
+	cd capi && $(GO) tool cgo -objdir ../build/_cgo -- -I../include $$($(GO) list -f '{{join .CgoFiles " "}}')
+	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -Icapi -isystem build/_cgo capi/*.c
 
 bench-build: library bench-python
 	mkdir -p build/bench

@@ -20,6 +20,7 @@ import (
 const (
 	inFlight      = 64
 	stalledTarget = 16 // MiB
+	soakTarget    = 4  // MiB
 )
 
 // A comparison is calls/s against a peer's. Its target is zero if it has none.
@@ -40,6 +41,7 @@ type report struct {
 	Ratios  map[string]float64 `json:"ratios"`
 	Runs    map[string]runs    `json:"runs"`
 	Stalled map[string]growth  `json:"stalled_subscriber"`
+	Soaked  map[string]growth  `json:"million_calls"`
 }
 
 var (
@@ -80,22 +82,30 @@ func run() error {
 		alknetGo   = contender{"go", []string{programs + "/gopeer", "alknet"}}
 		alknetC    = contender{"c", []string{programs + "/cpeer", "callbacks"}}
 		alknetLoop = contender{"c_queue", []string{programs + "/cpeer", "queue"}}
+		python     = filepath.Join(*build, "python/venv/bin/python")
+		grpcAio    = contender{"grpc.aio", []string{python, "bench/python/grpc_peer.py"}}
+		alknetPy   = contender{"python", []string{python, "bench/python/alknet_peer.py"}}
 	)
-	r := report{map[string]float64{}, map[string]runs{}, map[string]growth{}}
+	r := report{map[string]float64{}, map[string]runs{}, map[string]growth{}, map[string]growth{}}
 	var missed []error
 	for _, c := range []comparison{
 		{"go_calls", alknetGo, grpcGo, 2.5},
 		{"c_calls", alknetC, grpcGo, 2.5},
 		{"c_queue_calls", alknetLoop, grpcGo, 0},
+		{"python_calls", alknetPy, grpcAio, 5},
 	} {
 		if selected.MatchString(c.name) {
 			missed = append(missed, r.compare(c))
 		}
 	}
-	for _, c := range []contender{alknetGo, alknetC} {
-		if selected.MatchString(c.name + "_stalled") {
-			missed = append(missed, r.stall(c))
+	for _, c := range []contender{alknetGo, alknetC, alknetPy} {
+		if selected.MatchString(c.name + "_stall") {
+			missed = append(missed, grow(r.Stalled, c, "stall", stalledTarget))
 		}
+	}
+
+	if selected.MatchString("python_soak") {
+		missed = append(missed, grow(r.Soaked, alknetPy, "soak", soakTarget))
 	}
 
 	text, err := json.MarshalIndent(r, "", "  ")
@@ -127,16 +137,17 @@ func (r *report) compare(c comparison) error {
 	return nil
 }
 
-func (r *report) stall(c contender) error {
-	name := c.name + "_stalled"
-	g, err := c.stalledGrowth()
+// grow records how memory grows in one of a contender's modes.
+func grow(into map[string]growth, c contender, mode string, target float64) error {
+	name := c.name + "_" + mode
+	g, err := c.growth(mode)
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	r.Stalled[c.name] = g
-	fmt.Printf("%-16s the producer grew by %.1f MiB, the consumer by %.1f MiB\n", name, g.Producer, g.Consumer)
-	if max(g.Producer, g.Consumer) >= stalledTarget {
-		return fmt.Errorf("%s is above its target of %d MiB", name, stalledTarget)
+	into[c.name] = g
+	fmt.Printf("%-16s the server grew by %.1f MiB, the client by %.1f MiB\n", name, g.Server, g.Client)
+	if max(g.Server, g.Client) >= target {
+		return fmt.Errorf("%s is above its target of %g MiB", name, target)
 	}
 	return nil
 }

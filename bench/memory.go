@@ -8,19 +8,18 @@ import (
 	"time"
 )
 
-// stallTime is ample for an unchecked producer to send hundreds of MiB.
-const stallTime = 3 * time.Second
+// settleTime is ample for an unchecked producer to send hundreds of MiB.
+const settleTime = 3 * time.Second
 
 // growth is how much each side's resident memory grew, in MiB.
 type growth struct {
-	Producer float64 `json:"producer_mib"`
-	Consumer float64 `json:"consumer_mib"`
+	Server float64 `json:"server_mib"`
+	Client float64 `json:"client_mib"`
 }
 
-// stalledGrowth compares an idle connection with one whose subscriber first read
-// fast enough to open its window fully, and then stopped.
-func (c contender) stalledGrowth() (g growth, err error) {
-	err = c.withPair("stall", nil, func(server, client *process, _ string) error {
+// growth compares memory at the client's first line with that after its second.
+func (c contender) growth(mode string) (g growth, err error) {
+	err = c.withPair(mode, nil, func(server, client *process, _ string) error {
 		before, err := resident(server, client)
 		if err != nil {
 			return err
@@ -31,17 +30,17 @@ func (c contender) stalledGrowth() (g growth, err error) {
 		if _, err := client.line(); err != nil {
 			return err
 		}
-		time.Sleep(stallTime)
+		time.Sleep(settleTime)
 		after, err := resident(server, client)
-		g = growth{after.Producer - before.Producer, after.Consumer - before.Consumer}
+		g = growth{after.Server - before.Server, after.Client - before.Client}
 		return err
 	})
 	return g, err
 }
 
-func resident(producer, consumer *process) (growth, error) {
-	first, firstErr := producer.residentMiB()
-	second, secondErr := consumer.residentMiB()
+func resident(server, client *process) (growth, error) {
+	first, firstErr := server.residentMiB()
+	second, secondErr := client.residentMiB()
 	return growth{first, second}, errors.Join(firstErr, secondErr)
 }
 

@@ -193,3 +193,16 @@ func TestPlainClientWithManyStalledStreams(t *testing.T) {
 		stream.expect("call.completed", fmt.Sprint(i))
 	}
 }
+
+func TestClientThatNeverReadsItsReplies(t *testing.T) {
+	_, p := plainClient(t, core.Limits{StallTimeout: 200 * time.Millisecond})
+	stream := p.open()
+	var err error
+	for i := 0; err == nil; i++ {
+		_, err = stream.Write(frame(fmt.Sprintf(
+			`{"type":"call.requested","id":"%d","payload":{"operationId":"/t/echo","input":%q}}`, i, strings.Repeat("x", 100_000))))
+		equal(t, i < 500, true)
+	}
+	equal(t, strings.Contains(err.Error(), "canceled by remote"), true)
+	p.works()
+}

@@ -30,14 +30,14 @@ const (
 	patience = 30 * time.Second
 )
 
-func check(t testing.TB, err error) {
+func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func equal[T any](t testing.TB, got, want T) {
+func equal[T any](t *testing.T, got, want T) {
 	t.Helper()
 	if !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %.300v, want %.300v", any(got), any(want))
@@ -45,7 +45,7 @@ func equal[T any](t testing.TB, got, want T) {
 }
 
 // failsWith requires an *Error with the code, whose message has each of mentions.
-func failsWith(t testing.TB, err error, code core.Code, mentions ...string) *core.Error {
+func failsWith(t *testing.T, err error, code core.Code, mentions ...string) *core.Error {
 	t.Helper()
 	failure, ok := errors.AsType[*core.Error](err)
 	if !ok || failure.Code != code {
@@ -61,7 +61,7 @@ func failsWith(t testing.TB, err error, code core.Code, mentions ...string) *cor
 
 func errorOf[T any](_ T, err error) error { return err }
 
-func receive[T any](t testing.TB, from <-chan T) T {
+func receive[T any](t *testing.T, from <-chan T) T {
 	t.Helper()
 	select {
 	case value := <-from:
@@ -73,7 +73,7 @@ func receive[T any](t testing.TB, from <-chan T) T {
 }
 
 // eventually polls for a state that has no event.
-func eventually(t testing.TB, what string, holds func() bool) {
+func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
 	for start := time.Now(); !holds(); time.Sleep(time.Millisecond) {
 		if time.Since(start) > patience {
@@ -132,7 +132,7 @@ type item struct {
 }
 
 // newService checks, when the test ends, that its connections hold nothing.
-func newService(t testing.TB, config core.Config) *service {
+func newService(t *testing.T, config core.Config) *service {
 	t.Helper()
 	s := &service{peers: make(chan *core.Peer, 64), hanging: make(chan *core.Request, 20_000), stopped: make(chan error, 20_000)}
 	var peers sync.Map
@@ -181,14 +181,14 @@ func newService(t testing.TB, config core.Config) *service {
 	return s
 }
 
-func (s *service) listen(t testing.TB) string {
+func (s *service) listen(t *testing.T) string {
 	t.Helper()
 	listener, err := s.Listen(loopback)
 	check(t, err)
 	return listener.URL()
 }
 
-func (s *service) connect(t testing.TB, url string, options ...core.ConnectOption) *core.Peer {
+func (s *service) connect(t *testing.T, url string, options ...core.ConnectOption) *core.Peer {
 	t.Helper()
 	peer, err := s.Connect(t.Context(), url, options...)
 	check(t, err)
@@ -196,13 +196,13 @@ func (s *service) connect(t testing.TB, url string, options ...core.ConnectOptio
 }
 
 // dial connects a new client to s.
-func (s *service) dial(t testing.TB) *core.Peer {
+func (s *service) dial(t *testing.T) *core.Peer {
 	t.Helper()
 	return newService(t, core.Config{}).connect(t, s.listen(t))
 }
 
 // works shows that the connection is still good for a call.
-func works(t testing.TB, p *core.Peer) {
+func works(t *testing.T, p *core.Peer) {
 	t.Helper()
 	got, err := core.Call[string](t.Context(), p, "t/echo", "still here")
 	check(t, err)
@@ -221,7 +221,7 @@ type noWake struct{}
 func (noWake) Wake() {}
 
 // next polls a stream until it has something.
-func next(t testing.TB, s *core.Stream) (value raw, err error) {
+func next(t *testing.T, s *core.Stream) (value raw, err error) {
 	t.Helper()
 	eventually(t, "the stream has news", func() bool {
 		value, err = s.Poll()

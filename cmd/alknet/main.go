@@ -58,7 +58,7 @@ func run(args []string) int {
 	}
 	root.SetArgs(shieldNegativeNumbers(args))
 
-	command, err := root.ExecuteContextC(ctx)
+	err := root.ExecuteContext(ctx)
 	switch _, isFailure := errors.AsType[failedError](err); {
 	case err == nil, errors.Is(err, syscall.EPIPE):
 		return 0
@@ -69,7 +69,6 @@ func run(args []string) int {
 		return exitFailed
 	default:
 		printError(err)
-		fmt.Fprintf(os.Stderr, "Run '%s --help' for usage.\n", command.CommandPath())
 		return exitUsage
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/transport"
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
@@ -94,7 +95,9 @@ func (call *Call) launch(m *wire.Message) *fault.Error {
 	c := call.conn
 	switch {
 	case c.closed != nil:
-		return fault.New(fault.Unavailable, "not connected to %s: %w", c.transport.RemoteAddr(), c.closed.Unwrap())
+		return c.notConnected(c.closed.Unwrap())
+	case c.peerIsClosing:
+		return c.notConnected(transport.ErrClosedByPeer)
 	case c.calling >= c.host.MaxInFlight:
 		return tooManyInFlight(c.host.MaxInFlight)
 	}
@@ -129,6 +132,10 @@ func (call *Call) launch(m *wire.Message) *fault.Error {
 		l.closeWrite() // No credit will follow.
 	}
 	return nil
+}
+
+func (c *Conn) notConnected(cause error) *fault.Error {
+	return fault.New(fault.Unavailable, "not connected to %s: %w", c.transport.RemoteAddr(), cause)
 }
 
 // laneFor picks a call's stream. Subscriptions share one apart from the calls,

@@ -80,13 +80,14 @@ type Conn struct {
 	tasks     sync.WaitGroup // every goroutine that Run waits for
 	done      chan struct{}
 
-	mu        sync.Mutex // guards the rest; release it with unlock
-	woken     []Waker    // to wake once mu is released
-	closed    *fault.Error
-	agreed    agreement
-	account   budget.Account
-	encoder   wire.Encoder
-	deadlines deadlines
+	mu            sync.Mutex // guards the rest; release it with unlock
+	woken         []Waker    // to wake once mu is released
+	closed        *fault.Error
+	peerIsClosing bool // it would not answer a new call
+	agreed        agreement
+	account       budget.Account
+	encoder       wire.Encoder
+	deadlines     deadlines
 
 	lastID   uint64
 	calls    map[string]*Call

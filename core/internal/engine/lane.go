@@ -128,6 +128,7 @@ func (l *lane) endOfInput() {
 		case !ok:
 		case call.plain == nil:
 			// A peer with extensions leaves a request unanswered only when it closes.
+			l.conn.peerIsClosing = true
 			call.cut(connectionClosed(transport.ErrClosedByPeer))
 		default:
 			call.streamEnded()

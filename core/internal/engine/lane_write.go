@@ -29,7 +29,7 @@ type outbox struct {
 	flushing bool     // a goroutine is writing
 	ending   bool     // our half ends after the backlog
 	busy     bool     // more than one frame has been sent
-	progress signal   // a chunk was written, or none ever will be
+	progress signal   // something was written, or nothing ever will be
 
 	awaitingRoom list.List[*Request]
 }
@@ -107,7 +107,6 @@ func (l *lane) releaseChunk(chunk []byte) {
 	if cap(chunk) == chunkSize {
 		chunkPool.Put((*[chunkSize]byte)(chunk[:chunkSize]))
 	}
-	l.progress.fire()
 	l.offerRoom()
 }
 
@@ -173,9 +172,7 @@ func (l *lane) flush() {
 	for err == nil && len(l.chunks) > 0 {
 		chunk := l.chunks[0]
 		l.chunks, l.frames = slices.Delete(l.chunks, 0, 1), 0
-		c.unlock()
-		_, err = l.stream.Write(chunk)
-		c.mu.Lock()
+		err = l.write(chunk)
 		l.releaseChunk(chunk)
 		if l.role == accepted && !c.agreed.sharedStreams {
 			c.lastPlainReply = time.Now()
@@ -193,6 +190,22 @@ func (l *lane) flush() {
 	}
 	l.flushing = false
 	l.settle()
+}
+
+// write reports progress within a large frame too, so that a slow link is not
+// taken for a peer that has stopped reading.
+func (l *lane) write(chunk []byte) error {
+	const largestWrite = 256 << 10
+	for piece := range slices.Chunk(chunk, largestWrite) {
+		l.conn.unlock()
+		_, err := l.stream.Write(piece)
+		l.conn.mu.Lock()
+		if err != nil {
+			return err
+		}
+		l.progress.fire()
+	}
+	return nil
 }
 
 // open gets the lane its stream. It releases Conn.mu while it waits for one.
