@@ -36,7 +36,8 @@ func TestSubscription(t *testing.T) {
 			equal(t, got.I, i)
 		}
 
-		for range core.Subscribe[item](t.Context(), p, "t/count", counting{N: -1}) {
+		for _, err := range core.Subscribe[item](t.Context(), p, "t/count", counting{N: -1}) {
+			check(t, err)
 			break
 		}
 		first, err := core.Call[item](t.Context(), p, "t/count", counting{N: -1, Size: 1})
@@ -74,7 +75,7 @@ func TestDeadlinesFireOnTime(t *testing.T) {
 			start := time.Now()
 			stream, err := s.Local().Start("t/hang", nil, noWake{}, core.WithTimeout(timeout))
 			check(t, err)
-			<-s.stopped
+			equal(t, <-s.stopped != nil, true)
 			equal(t, time.Since(start), want)
 			synctest.Wait()
 			equal(t, failsWith(t, errorOf(stream.Poll()), core.CodeTimeout).Retryable, true)

@@ -71,7 +71,7 @@ func TestPlainClientStopsAHandler(t *testing.T) {
 			stream.request("a", "/t/hang", "null")
 			receive(t, s.hanging)
 			stop(p, stream)
-			receive(t, s.stopped)
+			equal(t, core.CodeOf(receive(t, s.stopped)) != core.CodeTimeout, true)
 		})
 	}
 }
