@@ -17,6 +17,7 @@ import (
 	"io"
 	"log"
 	"math"
+	"os"
 	"runtime/debug"
 )
 
@@ -26,6 +27,10 @@ func init() {
 	log.SetOutput(io.Discard)
 	// Reaching the runtime's limit would end that process. Each node has its own.
 	debug.SetMaxThreads(math.MaxInt32)
+	// Our live heap is so small that by default it is collected dozens of times a second.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(200)
+	}
 }
 
 func main() {}

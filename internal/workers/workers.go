@@ -11,7 +11,7 @@ import (
 const (
 	// Burst is how many tasks a goroutine runs before it lets others run, such as
 	// the one that sends what those tasks produced.
-	Burst = 32
+	Burst = 20
 	// maxIdle is how many goroutines wait for more tasks.
 	maxIdle = 16
 )
