@@ -70,6 +70,8 @@ func goStart(
 	subscribe C.bool, h handle, operation, input C.alknet_bytes, options *C.alknet_call_options,
 	receiver *C.bridge_sink, out *handle, errOut **C.alknet_error,
 ) C.alknet_status {
+	pace.enter()
+	defer pace.leave()
 	return guard(errOut, func() error {
 		var a callArguments
 		err := a.read(h, operation, input, options)
@@ -114,6 +116,8 @@ func goSetPaused(h handle, paused C.bool) C.alknet_status {
 }
 
 func (c *call) abort() error {
+	pace.enter()
+	defer pace.leave()
 	c.finish()
 	c.stream.Abort() // Not left to the next turn, which a blocked callback would delay.
 	c.Wake()

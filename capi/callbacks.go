@@ -5,7 +5,6 @@ import "C"
 
 import (
 	"sync"
-	"sync/atomic"
 
 	"github.com/alknet-go/alknet/core"
 	"github.com/alknet-go/alknet/internal/workers"
@@ -17,17 +16,17 @@ const defaultCallbackThreads = 1024
 var callbackWorkers workers.Pool[*mailbox]
 
 // callbackThreads bounds the threads that a node's blocking callbacks can hold.
-// A request beyond the bound is refused. Any other event waits, in a bound of
-// its own, so that blocked handlers cannot starve what they are waiting for.
+// Requests are refused while its handlers are stuck. Any other event waits, in a
+// bound of its own, so that handlers cannot starve what they are waiting for.
 type callbackThreads struct {
-	limit    int32
-	requests atomic.Int32
+	handlers slots
 	others   chan struct{}
 }
 
 // Run is a mailbox's turn on a worker.
 func (m *mailbox) Run() {
 	m.drain(func(e event) bool {
+		pace.awaitTurn()
 		callback := m.sink.given.callbacks[e.kind]
 		switch r, _ := m.source.(*request); {
 		case callback == 0:
@@ -46,14 +45,15 @@ func (m *mailbox) Run() {
 }
 
 func (m *mailbox) invokeHandler(r *request, callback C.uintptr_t, e *event) {
-	threads := m.sink.threads
-	ofNode, ofPeer := threads.requests.Add(1), r.caller.handlers.Add(1)
-	defer threads.requests.Add(-1)
-	defer r.caller.handlers.Add(-1)
-	// One peer gets half, which leaves the rest for the others.
-	if ofNode <= threads.limit && ofPeer <= (threads.limit+1)/2 {
-		m.invoke(callback, e)
-	} else if r.claim() {
+	if ofPeer := &r.caller.handlers; ofPeer.take() {
+		defer ofPeer.free()
+		if ofNode := &m.sink.threads.handlers; ofNode.take() {
+			defer ofNode.free()
+			m.invoke(callback, e)
+			return
+		}
+	}
+	if r.claim() {
 		_ = r.core.Fail(failure(core.CodeOverCapacity, "too many handlers are blocked"))
 	}
 }

@@ -85,7 +85,7 @@ func newDial(h handle, url, options C.alknet_bytes, out *handle) (*dial, error) 
 	if out == nil {
 		return nil, isNull("peer")
 	}
-	d := &dial{peer: &peer{handle: handles.reserve(), node: n, dialed: true}}
+	d := &dial{peer: (&peer{dialed: true}).init(n, handles.reserve())}
 	d.url, err = required(url, "url")
 	if err = cmp.Or(err, readOptions(options, "options", &d.options)); err != nil {
 		return nil, err

@@ -67,9 +67,10 @@ func goOpen(configText C.alknet_bytes, observer *C.bridge_sink, out *handle, err
 
 func newNode(config *nodeConfig, observer *C.bridge_sink) (*node, error) {
 	n := &node{handle: handles.reserve()}
-	n.self.handle, n.self.node = n.handle, n
-	n.threads.limit = int32(cmp.Or(config.MaxCallbackThreads, defaultCallbackThreads))
-	n.threads.others = make(chan struct{}, n.threads.limit)
+	threads := int(cmp.Or(config.MaxCallbackThreads, defaultCallbackThreads))
+	n.threads.handlers.init(threads)
+	n.threads.others = make(chan struct{}, threads)
+	n.self.init(n, n.handle)
 
 	err := n.observer.init(n, observer)
 	if err != nil {
@@ -91,7 +92,7 @@ func newNode(config *nodeConfig, observer *C.bridge_sink) (*node, error) {
 			StallTimeout:       milliseconds(config.StallTimeout),
 		},
 		Logger:       slog.New(&n.log),
-		NewPeerValue: func() any { return &peer{handle: handles.reserve(), node: n} },
+		NewPeerValue: func() any { return new(peer).init(n, handles.reserve()) },
 		OnConnect:    func(p *core.Peer) { n.peerOf(p) },
 	})
 	if err != nil {

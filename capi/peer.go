@@ -21,8 +21,8 @@ type peer struct {
 	handle   handle
 	node     *node
 	inNode   list.Link[member]
-	scope    scope        // its calls, requests and presence
-	handlers atomic.Int32 // its on_request callbacks that are running
+	scope    scope // its calls, requests and presence
+	handlers slots // its on_request callbacks that are running
 
 	attached   sync.Once
 	connection atomic.Pointer[core.Peer] // nil while it is being dialed
@@ -33,6 +33,13 @@ type peer struct {
 	cancelDial context.CancelFunc
 
 	closing closing
+}
+
+func (p *peer) init(n *node, h handle) *peer {
+	p.node, p.handle = n, h
+	// One peer gets half of the handlers, which leaves the rest for the others.
+	p.handlers.init((cap(n.threads.handlers.taken) + 1) / 2)
+	return p
 }
 
 // enlist gives p its handle, unless its node is closing.

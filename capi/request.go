@@ -93,6 +93,8 @@ func (r *request) claim() bool {
 
 // endRequest ends the request behind h with answer.
 func endRequest(h handle, errOut **C.alknet_error, answer func(*core.Request) error) C.alknet_status {
+	pace.enter()
+	defer pace.leave()
 	return guard(errOut, func() error {
 		r, err := lookup[*request](h, "request")
 		if err != nil {
@@ -172,6 +174,8 @@ func goEmit(h handle, item C.alknet_bytes, wait C.bool, errOut **C.alknet_error)
 		if wait {
 			return r.core.Emit(data)
 		}
+		pace.enter()
+		defer pace.leave()
 		sent, err := r.core.TryEmit(data)
 		if err == nil && !sent {
 			return errWouldBlock

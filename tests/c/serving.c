@@ -99,10 +99,39 @@ static void blocked_handlers_hold_up_no_other(void) {
     pair_close(&p);
 }
 
+static atomic_long calls_left = 200000;
+static sem_t chain_ended;
+
+static void call_again(void *receiver, alknet_handle handle, alknet_bytes output,
+                       const alknet_error *error) {
+    (void)handle;
+    CHECK(!error);
+    if (--calls_left > 0) {
+        MUST(alknet_call_async(p.peer, "t/echo", output, NULL, receiver, NULL, NULL));
+    } else {
+        sem_post(&chain_ended);
+    }
+}
+
+static void busy_handlers_do_not_count_as_blocked(void) {
+    enum { IN_FLIGHT = 9000 };
+    sem_init(&chain_ended, 0, 0);
+    pair_start(&p);
+    alknet_receiver r = {.size = sizeof r, .user_data = &r, .on_done = call_again};
+    for (int i = 0; i < IN_FLIGHT; i++) {
+        MUST(alknet_call_async(p.peer, "t/echo", NOTHING, NULL, &r, NULL, NULL));
+    }
+    for (int i = 0; i < IN_FLIGHT; i++) {
+        AWAIT(&chain_ended);
+    }
+    pair_close(&p);
+}
+
 int main(void) {
     RUN(ways_to_end_a_request);
     RUN(learning_of_an_abort);
     RUN(bad_item_never_looks_complete);
     RUN(blocked_handlers_hold_up_no_other);
+    RUN(busy_handlers_do_not_count_as_blocked);
     return 0;
 }
