@@ -1,0 +1,451 @@
+// alknet for C++17: RAII, lambdas, futures and exceptions over alknet.h, whose rules on threads
+// apply here too. Inputs, outputs, items and options are JSON text.
+#ifndef ALKNET_HPP
+#define ALKNET_HPP
+
+#include "alknet.h"
+
+#include <algorithm>
+#include <chrono>
+#include <functional>
+#include <future>
+#include <memory>
+#include <mutex>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <utility>
+
+namespace alknet {
+
+// A failure. A handler throws one to tell its caller what went wrong.
+class Error : public std::runtime_error {
+  public:
+    Error(std::string code, std::string message, bool retryable = false, std::string details = {})
+        : std::runtime_error(code + ": " + message), code_(std::move(code)),
+          message_(std::move(message)), details_(std::move(details)), retryable_(retryable) {}
+
+    explicit Error(const alknet_error &e)
+        : Error({e.code.data, e.code.len}, {e.message.data, e.message.len}, e.retryable,
+                {e.details.data, e.details.len}) {
+        status_ = e.status;
+        remote_ = e.remote;
+    }
+
+    // ALKNET_INTERNAL for an operation's own codes, and for an error that you made.
+    alknet_status status() const noexcept { return status_; }
+    const std::string &code() const noexcept { return code_; }
+    const std::string &message() const noexcept { return message_; }
+    const std::string &details() const noexcept { return details_; }
+    bool retryable() const noexcept { return retryable_; }
+    bool remote() const noexcept { return remote_; }
+
+  private:
+    std::string code_, message_, details_;
+    alknet_status status_ = ALKNET_INTERNAL;
+    bool retryable_, remote_ = false;
+};
+
+namespace detail {
+
+inline alknet_bytes bytes(std::string_view text) { return {text.data(), text.size()}; }
+inline std::string_view view(alknet_bytes bytes) { return {bytes.data, bytes.len}; }
+
+inline Error local_error(alknet_status status, std::string_view message) {
+    return Error({status, false, false, alknet_text(alknet_status_name(status)), bytes(message),
+                  alknet_text("")});
+}
+
+// C would read such a string only up to the NUL.
+inline const char *c_string(const std::string &text) {
+    if (text.find('\0') != std::string::npos) {
+        throw local_error(ALKNET_INVALID_INPUT, "a name, URL or option holds a NUL");
+    }
+    return text.c_str();
+}
+
+// Calls a function of alknet.h that takes an error last, and throws that error.
+template <class Function, class... Args> void check(Function function, Args... args) {
+    alknet_error *error;
+    alknet_status status = function(args..., &error);
+    std::unique_ptr<alknet_error, void (*)(alknet_error *)> owned(error, alknet_error_free);
+    if (status != ALKNET_OK) {
+        throw error ? Error(*error) : local_error(status, "out of memory");
+    }
+}
+
+struct Output {
+    alknet_bytes bytes{};
+    Output() = default;
+    Output(const Output &) = delete;
+    ~Output() { alknet_bytes_free(&bytes); }
+    std::string text() const { return {bytes.data, bytes.len}; }
+};
+
+inline std::string info(alknet_handle handle) {
+    Output out;
+    check(alknet_info, handle, &out.bytes);
+    return out.text();
+}
+
+// Owns a handle. Since handles are never reused, ending a stale one is harmless.
+template <alknet_status (*End)(alknet_handle)> class Owned {
+  public:
+    explicit Owned(alknet_handle handle = 0) noexcept : handle_(handle) {}
+    Owned(Owned &&other) noexcept : handle_(other.release()) {}
+    Owned &operator=(Owned other) noexcept {
+        std::swap(handle_, other.handle_);
+        return *this;
+    }
+    ~Owned() {
+        if (handle_) {
+            End(handle_);
+        }
+    }
+    alknet_handle get() const noexcept { return handle_; }
+    alknet_handle release() noexcept { return std::exchange(handle_, 0); }
+
+  private:
+    alknet_handle handle_;
+};
+
+} // namespace detail
+
+struct CallOptions {
+    std::chrono::milliseconds timeout{
+        0};            // Zero: the node's default for a call, none for a subscription.
+    std::string meta;  // A JSON object to send beside the input.
+    std::string token; // This request's auth_token.
+};
+
+// Something under way. Dropping it aborts it.
+template <class Result> class [[nodiscard]] Pending {
+  public:
+    // Waits for the outcome, and throws its Error. Like std::future's, it can be called once.
+    Result get() { return future_.get(); }
+    void abort() const noexcept { alknet_abort(handle_.get()); }
+    // Lets it run on, and returns its future.
+    std::future<Result> detach() noexcept {
+        handle_.release();
+        return std::move(future_);
+    }
+
+  private:
+    friend class PeerRef;
+    Pending(alknet_handle handle, std::future<Result> future)
+        : handle_(handle), future_(std::move(future)) {}
+    detail::Owned<alknet_abort> handle_;
+    std::future<Result> future_;
+};
+
+// A peer that is owned elsewhere, such as the caller of a request. It is cheap to copy, and safe
+// to keep: once the peer has gone, calls throw.
+class PeerRef {
+  public:
+    explicit PeerRef(alknet_handle handle) noexcept : handle_(handle) {}
+    alknet_handle handle() const noexcept { return handle_; }
+    std::string info() const { return detail::info(handle_); }
+
+    std::string call(const std::string &operation, std::string_view input = {},
+                     const CallOptions &options = {}) const {
+        detail::Output out;
+        alknet_call_options given = convert(options);
+        detail::check(alknet_call, handle_, detail::c_string(operation), detail::bytes(input),
+                      &given, &out.bytes);
+        return out.text();
+    }
+
+    // Several in a row are a batch, and share packets.
+    Pending<std::string> call_async(const std::string &operation, std::string_view input = {},
+                                    const CallOptions &options = {}) const {
+        using Promise = std::promise<std::string>;
+        alknet_receiver receiver{};
+        receiver.on_done = [](void *data, alknet_handle, alknet_bytes output,
+                              const alknet_error *error) {
+            std::unique_ptr<Promise> promise(static_cast<Promise *>(data));
+            try {
+                if (error) {
+                    throw Error(*error);
+                }
+                promise->set_value(std::string(detail::view(output)));
+            } catch (...) {
+                promise->set_exception(std::current_exception());
+            }
+        };
+        return start<std::string>(alknet_call_async, operation, input, options, receiver,
+                                  std::make_unique<Promise>());
+    }
+
+    // on_item(std::string_view) returns false to abort, and the producer waits while it is behind.
+    // What it throws aborts too, and comes out of get(). It may still be running when the Pending
+    // is dropped, so call abort() and get() before destroying what it refers to.
+    template <class OnItem>
+    Pending<void> subscribe(const std::string &operation, std::string_view input, OnItem on_item,
+                            const CallOptions &options = {}) const {
+        struct State : std::promise<void> {
+            explicit State(OnItem f) : on_item(std::move(f)) {}
+            OnItem on_item;
+            std::exception_ptr thrown;
+        };
+        alknet_receiver receiver{};
+        receiver.on_item = [](void *data, alknet_handle, alknet_bytes item) -> bool {
+            auto *state = static_cast<State *>(data);
+            try {
+                return state->on_item(detail::view(item));
+            } catch (...) {
+                state->thrown = std::current_exception();
+                return false;
+            }
+        };
+        receiver.on_done = [](void *data, alknet_handle, alknet_bytes, const alknet_error *error) {
+            std::unique_ptr<State> state(static_cast<State *>(data));
+            try {
+                if (state->thrown) {
+                    std::rethrow_exception(state->thrown);
+                }
+                if (error) {
+                    throw Error(*error);
+                }
+                state->set_value();
+            } catch (...) {
+                state->set_exception(std::current_exception());
+            }
+        };
+        return start<void>(alknet_subscribe, operation, input, options, receiver,
+                           std::make_unique<State>(std::move(on_item)));
+    }
+
+  private:
+    static alknet_call_options convert(const CallOptions &options) {
+        if (options.timeout.count() < 0) {
+            throw detail::local_error(ALKNET_TIMEOUT, "deadline exceeded");
+        }
+        alknet_call_options given{};
+        given.size = sizeof given;
+        given.timeout_ms = static_cast<uint64_t>(options.timeout.count());
+        given.meta = detail::bytes(options.meta);
+        given.token = detail::c_string(options.token);
+        return given;
+    }
+
+    template <class Result, class Function, class State>
+    Pending<Result> start(Function function, const std::string &operation, std::string_view input,
+                          const CallOptions &options, alknet_receiver receiver,
+                          std::unique_ptr<State> state) const {
+        std::future<Result> future = state->get_future();
+        alknet_call_options given = convert(options);
+        receiver.size = sizeof receiver;
+        receiver.user_data = state.get();
+        alknet_handle call;
+        detail::check(function, handle_, detail::c_string(operation), detail::bytes(input), &given,
+                      &receiver, &call);
+        state.release(); // on_done owns it now.
+        return {call, std::move(future)};
+    }
+
+    alknet_handle handle_;
+};
+
+// A connection that this node dialed. Dropping it closes it.
+class Peer : public PeerRef {
+  private:
+    friend class Node;
+    explicit Peer(alknet_handle handle) noexcept : PeerRef(handle), owned_(handle) {}
+    detail::Owned<alknet_close> owned_;
+};
+
+// Dropping it closes it, and the connections that it accepted.
+class [[nodiscard]] Listener {
+  public:
+    // What a peer needs to connect, with the node's pin.
+    const std::string &url() const noexcept { return url_; }
+
+  private:
+    friend class Node;
+    Listener() = default;
+    detail::Owned<alknet_close> owned_;
+    std::string url_;
+};
+
+// A request being served. A handler ends it, or moves it away to end it later from any thread.
+// If it is dropped unanswered, the caller gets INTERNAL.
+class Request {
+  public:
+    const std::string &input() const noexcept { return input_; }
+    PeerRef peer() const noexcept { return peer_; }
+    std::string info() const { return detail::info(owned_.get()); }
+
+    // Waits up to that long for the caller to stop waiting, and says whether it has.
+    bool cancelled(std::chrono::milliseconds wait = {}) const noexcept {
+        auto bounded = std::clamp<std::chrono::milliseconds::rep>(wait.count(), 0, UINT32_MAX);
+        return alknet_request_wait(owned_.get(), static_cast<uint32_t>(bounded)) != ALKNET_OK;
+    }
+
+    // Blocks while the consumer is behind, and throws once the subscription is over.
+    void emit(std::string_view item) const {
+        detail::check(alknet_emit, owned_.get(), detail::bytes(item));
+    }
+
+    // Each of these ends the request, and says whether the caller was sent that outcome. A mistake,
+    // such as invalid JSON, is logged, and the caller gets INTERNAL.
+    bool respond(std::string_view output) noexcept {
+        return alknet_respond(owned_.release(), detail::bytes(output), nullptr) == ALKNET_OK;
+    }
+    bool complete() noexcept { return alknet_complete(owned_.release(), nullptr) == ALKNET_OK; }
+    bool fail(const Error &error) noexcept {
+        return alknet_fail(owned_.release(), error.code().c_str(), detail::bytes(error.message()),
+                           error.retryable(), detail::bytes(error.details()), nullptr) == ALKNET_OK;
+    }
+
+  private:
+    friend class Node;
+    Request(alknet_handle handle, alknet_handle peer) noexcept : owned_(handle), peer_(peer) {}
+    detail::Owned<alknet_close> owned_;
+    PeerRef peer_;
+    std::string input_;
+};
+
+// Hears what happens to a node. Any of them may be empty.
+struct Observer {
+    std::function<void(PeerRef, std::string_view info)> on_connect;
+    std::function<void(PeerRef, const Error &reason)> on_disconnect;
+    // Also gets what the other callbacks and the handlers throw, but for a handler's Error.
+    std::function<void(alknet_log_level, std::string_view line)> on_log;
+};
+
+namespace detail {
+
+struct Watcher {
+    Observer observer;
+    std::mutex logging;
+
+    void log(alknet_log_level level, std::string_view line) noexcept {
+        try {
+            std::lock_guard<std::mutex> lock(logging);
+            if (observer.on_log) {
+                observer.on_log(level, line);
+            }
+        } catch (...) { // There is nowhere left to report it.
+        }
+    }
+
+    // No exception may cross into C.
+    template <class Body> void contain(Body body) noexcept {
+        try {
+            body();
+        } catch (const std::exception &e) {
+            log(ALKNET_LOG_ERROR, e.what());
+        } catch (...) {
+            log(ALKNET_LOG_ERROR, "an exception that is no std::exception");
+        }
+    }
+};
+
+} // namespace detail
+
+// Dropping it closes it, and waits for its callbacks unless that happens inside one.
+class Node {
+  public:
+    // config is as for alknet_open.
+    explicit Node(const std::string &config = {}, Observer observer = {})
+        : watcher_(std::make_shared<detail::Watcher>()) {
+        watcher_->observer = std::move(observer);
+        auto shared = std::make_unique<Shared>(watcher_);
+        alknet_observer given{};
+        given.size = sizeof given;
+        given.user_data = shared.get();
+        given.on_connect = [](void *data, alknet_handle peer, alknet_bytes info) {
+            if (auto &w = **static_cast<Shared *>(data); w.observer.on_connect) {
+                w.contain([&] { w.observer.on_connect(PeerRef(peer), detail::view(info)); });
+            }
+        };
+        given.on_disconnect = [](void *data, alknet_handle peer, const alknet_error *reason) {
+            if (auto &w = **static_cast<Shared *>(data); w.observer.on_disconnect) {
+                w.contain([&] { w.observer.on_disconnect(PeerRef(peer), Error(*reason)); });
+            }
+        };
+        given.on_log = [](void *data, alknet_log_level level, alknet_bytes line) {
+            (*static_cast<Shared *>(data))->log(level, detail::view(line));
+        };
+        given.on_close = [](void *data) { delete static_cast<Shared *>(data); };
+        alknet_handle node;
+        detail::check(alknet_open, detail::c_string(config), &given, &node);
+        shared.release(); // on_close owns it now.
+        owned_ = detail::Owned<alknet_close>(node);
+    }
+
+    // Registers handler(Request &), which runs concurrently with itself. spec is as for
+    // alknet_register. An Error that it throws reaches the caller; any other exception is logged,
+    // and the caller gets INTERNAL.
+    template <class Handler>
+    void operation(const std::string &name, const std::string &spec, Handler handler) {
+        struct State {
+            Handler handler;
+            Shared watcher;
+        };
+        std::unique_ptr<State> owned(new State{std::move(handler), watcher_});
+        alknet_responder given{};
+        given.size = sizeof given;
+        given.user_data = owned.get();
+        given.on_request = [](void *data, alknet_handle handle, alknet_handle peer,
+                              alknet_bytes input) {
+            auto *state = static_cast<State *>(data);
+            Request request(handle, peer);
+            state->watcher->contain([&] {
+                try {
+                    request.input_ = detail::view(input);
+                    state->handler(request);
+                } catch (const Error &error) {
+                    // A nested call's UNAVAILABLE would promise that this handler never ran, and
+                    // the library's own statuses never cross the network.
+                    if (error.status() == ALKNET_UNAVAILABLE ||
+                        error.status() >= ALKNET_INVALID_HANDLE) {
+                        throw;
+                    }
+                    request.fail(error);
+                }
+            });
+        };
+        given.on_close = [](void *data) { delete static_cast<State *>(data); };
+        detail::check(alknet_register, owned_.get(), detail::c_string(name), detail::c_string(spec),
+                      &given);
+        owned.release(); // on_close owns it now.
+    }
+
+    template <class Handler> void operation(const std::string &name, Handler handler) {
+        operation(name, {}, std::move(handler));
+    }
+
+    // url and options are as for alknet_listen.
+    Listener listen(const std::string &url, const std::string &options = {}) {
+        Listener listener;
+        detail::Output out;
+        alknet_handle handle;
+        detail::check(alknet_listen, owned_.get(), detail::c_string(url), detail::c_string(options),
+                      &handle, &out.bytes);
+        listener.owned_ = detail::Owned<alknet_close>(handle);
+        listener.url_ = out.text();
+        return listener;
+    }
+
+    // url and options are as for alknet_connect.
+    [[nodiscard]] Peer connect(const std::string &url, const std::string &options = {}) {
+        alknet_handle handle;
+        detail::check(alknet_connect, owned_.get(), detail::c_string(url),
+                      detail::c_string(options), &handle);
+        return Peer(handle);
+    }
+
+    // The node itself as a peer, with no socket.
+    PeerRef local() const noexcept { return PeerRef(owned_.get()); }
+    alknet_handle handle() const noexcept { return owned_.get(); }
+
+  private:
+    using Shared = std::shared_ptr<detail::Watcher>;
+    Shared watcher_;
+    detail::Owned<alknet_close> owned_;
+};
+
+} // namespace alknet
+
+#endif

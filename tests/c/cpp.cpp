@@ -1,0 +1,117 @@
+// alknet.hpp.
+#include <alknet.hpp>
+#include <atomic>
+#include <cstdlib>
+#include <iostream>
+#include <optional>
+
+using namespace std::chrono_literals;
+using alknet::Request;
+
+#define CHECK(condition) check(condition, __LINE__)
+
+namespace {
+
+constexpr auto subscription = R"({"op_type":"subscription"})";
+
+void check(bool holds, int line) {
+    if (!holds) {
+        std::cerr << "failed at line " << line << '\n';
+        std::_Exit(1);
+    }
+}
+
+template <class Body> alknet::Error error_of(Body body) {
+    try {
+        body();
+    } catch (const alknet::Error &error) {
+        return error;
+    }
+    return {"NONE", ""};
+}
+
+void calls_in_both_directions() {
+    std::promise<void> left;
+    alknet::Observer observer;
+    observer.on_disconnect = [&](alknet::PeerRef, const alknet::Error &) { left.set_value(); };
+    alknet::Node server({}, observer), client;
+    server.operation("t/ask", [](Request &r) { r.respond(r.peer().call("t/own", r.input())); });
+    client.operation("t/own", [moved = std::make_unique<std::string>("[")](Request &r) {
+        r.respond(*moved + r.input() + "]");
+    });
+    auto listener = server.listen("quic://127.0.0.1:0");
+    {
+        auto peer = client.connect(listener.url());
+        auto first = peer.call_async("t/ask", "1"), second = peer.call_async("t/ask", "2");
+        CHECK(second.get() == "[2]" && first.get() == "[1]");
+        CHECK(error_of([&] { peer.call(std::string("t/ask\0x", 7)); }).status() ==
+              ALKNET_INVALID_INPUT);
+        CHECK(error_of([&] { peer.call_async("t/absent").get(); }).status() == ALKNET_NOT_FOUND);
+    }
+    CHECK(left.get_future().wait_for(30s) == std::future_status::ready);
+}
+
+void exceptions_become_errors() {
+    std::atomic<bool> logged{false};
+    alknet::Observer observer;
+    observer.on_log = [&](alknet_log_level, std::string_view line) {
+        logged = logged || line == "secret";
+    };
+    alknet::Node node({}, observer);
+    node.operation("t/typed", [](Request &) { throw alknet::Error("BUSY", "later", true, "[5]"); });
+    node.operation("t/other", [](Request &) { throw std::logic_error("secret"); });
+    node.operation("t/drop", [](Request &) {});
+
+    auto typed = error_of([&] { node.local().call("t/typed"); });
+    CHECK(typed.code() == "BUSY" && typed.retryable() && typed.remote() &&
+          typed.details() == "[5]");
+    CHECK(error_of([&] { node.local().call("t/other"); }).message() == "internal error" && logged);
+    CHECK(error_of([&] { node.local().call("t/drop"); }).code() == "INTERNAL");
+}
+
+void answering_later_and_dropping_a_call() {
+    alknet::Node node;
+    std::promise<Request> held[2];
+    node.operation("t/hold", [&](Request &r) {
+        auto &slot = held[std::stoi(r.input())];
+        slot.set_value(std::move(r));
+    });
+    auto answered = node.local().call_async("t/hold", "0").detach();
+    CHECK(held[0].get_future().get().respond("7") && answered.get() == "7");
+
+    std::optional dropped(node.local().call_async("t/hold", "1"));
+    Request request = held[1].get_future().get();
+    CHECK(!request.cancelled());
+    dropped.reset();
+    CHECK(request.cancelled(30s) && !request.respond("7"));
+}
+
+void stalled_reader_stalls_the_producer() {
+    std::atomic<int> produced{0};
+    alknet::Node node;
+    node.operation("t/flood", subscription, [&](Request &r) {
+        for (;; produced++) {
+            r.emit(std::to_string(produced));
+        }
+    });
+    int seen = 0;
+    auto flood = node.local().subscribe("t/flood", {}, [&](std::string_view item) {
+        CHECK(item == std::to_string(seen));
+        for (int i = 0; seen == 0 && i < 200; i++) {
+            node.local().call("services/list");
+            CHECK(produced < 500);
+        }
+        return ++seen < 5000 ? true : throw alknet::Error("ENOUGH", "");
+    });
+    CHECK(error_of([&] { flood.get(); }).code() == "ENOUGH");
+}
+
+} // namespace
+
+int main() {
+    for (auto test : {calls_in_both_directions, exceptions_become_errors,
+                      answering_later_and_dropping_a_call, stalled_reader_stalls_the_producer}) {
+        test();
+        CHECK(alknet_handle_count() == 0);
+    }
+}
