@@ -154,7 +154,7 @@ func TestInterleavedRespondAbortTimeoutAndClose(t *testing.T) {
 func TestMixedFinishedAndAbortedCallsLeaveNothing(t *testing.T) {
 	s := newService(t, core.Config{})
 	p := s.dial(t)
-	for range 100 {
+	for range 500 {
 		streams := make([]*core.Stream, 200)
 		for i := range streams {
 			if streams[i] = must(p.Start("t/echo", nil, noWake{})); i%2 == 0 {
