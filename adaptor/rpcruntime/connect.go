@@ -1,0 +1,127 @@
+package rpcruntime
+
+import (
+	"context"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/emptypb"
+)
+
+// The signatures that protoc-gen-connect-go gives the methods of an interface
+// H, without and with its option "simple".
+type (
+	connectUnary[H, Req, Res any]        = func(H, context.Context, *connect.Request[Req]) (*connect.Response[Res], error)
+	connectClientStream[H, Req, Res any] = func(H, context.Context, *connect.ClientStream[Req]) (*connect.Response[Res], error)
+	connectServerStream[H, Req, Res any] = func(H, context.Context, *connect.Request[Req], *connect.ServerStream[Res]) error
+	connectBidiStream[H, Req, Res any]   = func(H, context.Context, *connect.BidiStream[Req, Res]) error
+
+	simpleUnary[H, Req, Res any]        = func(H, context.Context, *Req) (*Res, error)
+	simpleClientStream[H, Req, Res any] = func(H, context.Context, *connect.ClientStream[Req]) (*Res, error)
+	simpleServerStream[H, Req, Res any] = func(H, context.Context, *Req, *connect.ServerStream[Res]) error
+
+	connectMethod[H, Req, Res any] interface {
+		connectUnary[H, Req, Res] | connectClientStream[H, Req, Res] | connectServerStream[H, Req, Res] | connectBidiStream[H, Req, Res] |
+			simpleUnary[H, Req, Res] | simpleClientStream[H, Req, Res] | simpleServerStream[H, Req, Res]
+	}
+)
+
+// BindConnect binds a method of H, the interface that protoc-gen-connect-go
+// generates for a service. method is an expression such as GreeterHandler.SayHello.
+func BindConnect[H, Req, Res any, F connectMethod[H, Req, Res]](method F) Binding[Req, Res] {
+	return Binding[Req, Res]{func(desc protoreflect.MethodDescriptor) route[Req, Res] {
+		r := routeTo[H, Req, Res](ProtocolConnectRPC, LookupConnectHandler)
+		switch method := any(method).(type) {
+		case connectUnary[H, Req, Res]:
+			r.unary = callDirectly(fullMethod(desc), method)
+		case simpleUnary[H, Req, Res]:
+			r.unary = callWithCallInfo(desc, method)
+		default:
+			r.streaming = streamThrough(newStreamHandler[H, Req, Res](desc, method))
+		}
+		return r
+	}}
+}
+
+// callDirectly needs no transport, because a connect.Request has a constructor.
+func callDirectly[H, Req, Res any](procedure string, method connectUnary[H, Req, Res]) func(context.Context, any, *Req) (*Res, error) {
+	return func(ctx context.Context, handler any, req *Req) (*Res, error) {
+		request := connect.NewRequest(req)
+		ctx, md := takeMetadata(ctx)
+		if md != nil {
+			addHeaders(request.Header(), md)
+		}
+		response, err := method(handler.(H), ctx, request)
+		if err != nil {
+			return nil, err
+		}
+		if response == nil {
+			return nil, errNoResponse(procedure)
+		}
+		return response.Msg, nil
+	}
+}
+
+// callWithCallInfo goes through a connect.Handler, because a simple method finds
+// its headers in a connect.CallInfo, which nothing else can make. The handler
+// sees only empty messages, and the real ones pass it by.
+func callWithCallInfo[H, Req, Res any](desc protoreflect.MethodDescriptor, method simpleUnary[H, Req, Res]) func(context.Context, any, *Req) (*Res, error) {
+	server := connect.NewUnaryHandlerSimple(fullMethod(desc), func(ctx context.Context, empty *emptypb.Empty) (*emptypb.Empty, error) {
+		call := connectCallFrom(ctx)
+		if info, ok := connect.CallInfoForHandlerContext(ctx); ok {
+			addHeaders(info.RequestHeader(), call.metadata)
+		}
+		call.response, call.err = method(call.handler.(H), ctx, call.request.(*Req))
+		return empty, nil
+	}, connect.WithSchema(desc))
+
+	return func(ctx context.Context, handler any, req *Req) (*Res, error) {
+		call := &connectCall{handler: handler, request: req}
+		if err := call.serve(ctx, server, "application/proto"); err != nil {
+			return nil, err
+		}
+		return call.response.(*Res), nil
+	}
+}
+
+func streamThrough(server *connect.Handler) func(context.Context, any, handlerConn) error {
+	return func(ctx context.Context, handler any, conn handlerConn) error {
+		call := &connectCall{handler: handler, conn: conn}
+		return call.serve(ctx, server, "application/connect+proto")
+	}
+}
+
+// newStreamHandler serves method on whichever implementation each call brings.
+func newStreamHandler[H, Req, Res any](desc protoreflect.MethodDescriptor, method any) *connect.Handler {
+	procedure := fullMethod(desc)
+	options := connect.WithHandlerOptions(connect.WithSchema(desc), connect.WithInterceptors(connSwapper{}))
+	handler := func(ctx context.Context) H { return connectCallFrom(ctx).handler.(H) }
+
+	switch method := method.(type) {
+	case connectClientStream[H, Req, Res]:
+		return connect.NewClientStreamHandler(procedure, func(ctx context.Context, s *connect.ClientStream[Req]) (*connect.Response[Res], error) {
+			response, err := method(handler(ctx), ctx, s)
+			if response == nil && err == nil {
+				err = errNoResponse(procedure) // Connect would panic.
+			}
+			return response, err
+		}, options)
+	case simpleClientStream[H, Req, Res]:
+		return connect.NewClientStreamHandlerSimple(procedure, func(ctx context.Context, s *connect.ClientStream[Req]) (*Res, error) {
+			return method(handler(ctx), ctx, s)
+		}, options)
+	case connectServerStream[H, Req, Res]:
+		return connect.NewServerStreamHandler(procedure, func(ctx context.Context, req *connect.Request[Req], s *connect.ServerStream[Res]) error {
+			return method(handler(ctx), ctx, req, s)
+		}, options)
+	case simpleServerStream[H, Req, Res]:
+		return connect.NewServerStreamHandlerSimple(procedure, func(ctx context.Context, req *Req, s *connect.ServerStream[Res]) error {
+			return method(handler(ctx), ctx, req, s)
+		}, options)
+	default:
+		bidi := method.(connectBidiStream[H, Req, Res])
+		return connect.NewBidiStreamHandler(procedure, func(ctx context.Context, s *connect.BidiStream[Req, Res]) error {
+			return bidi(handler(ctx), ctx, s)
+		}, options)
+	}
+}

@@ -1,0 +1,82 @@
+package rpcruntime
+
+import (
+	"context"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/protobuf/reflect/protoreflect"
+)
+
+// The signatures that protoc-gen-go-grpc gives the methods of an interface H.
+type (
+	grpcUnary[H, Req, Res any]        = func(H, context.Context, *Req) (*Res, error)
+	grpcClientStream[H, Req, Res any] = func(H, grpc.ClientStreamingServer[Req, Res]) error
+	grpcServerStream[H, Req, Res any] = func(H, *Req, grpc.ServerStreamingServer[Res]) error
+	grpcBidiStream[H, Req, Res any]   = func(H, grpc.BidiStreamingServer[Req, Res]) error
+
+	grpcMethod[H, Req, Res any] interface {
+		grpcUnary[H, Req, Res] | grpcClientStream[H, Req, Res] | grpcServerStream[H, Req, Res] | grpcBidiStream[H, Req, Res]
+	}
+)
+
+// BindGrpc binds a method of H, the interface that protoc-gen-go-grpc generates
+// for a service. method is an expression such as GreeterServer.SayHello.
+func BindGrpc[H, Req, Res any, F grpcMethod[H, Req, Res]](method F) Binding[Req, Res] {
+	return Binding[Req, Res]{func(desc protoreflect.MethodDescriptor) route[Req, Res] {
+		r := routeTo[H, Req, Res](ProtocolGrpc, LookupGrpcHandler)
+		transport := &grpcTransport{fullMethod(desc)}
+		serve := func(call func(H, *grpc.GenericServerStream[Req, Res]) error) {
+			r.streaming = func(ctx context.Context, handler any, conn handlerConn) error {
+				untyped := &grpcStream{transport.serverContext(ctx), conn}
+				return call(handler.(H), &grpc.GenericServerStream[Req, Res]{ServerStream: untyped})
+			}
+		}
+		switch method := any(method).(type) {
+		case grpcUnary[H, Req, Res]:
+			r.unary = func(ctx context.Context, handler any, req *Req) (*Res, error) {
+				return method(handler.(H), transport.serverContext(ctx), req)
+			}
+		case grpcClientStream[H, Req, Res]:
+			serve(func(h H, s *grpc.GenericServerStream[Req, Res]) error { return method(h, s) })
+		case grpcBidiStream[H, Req, Res]:
+			serve(func(h H, s *grpc.GenericServerStream[Req, Res]) error { return method(h, s) })
+		case grpcServerStream[H, Req, Res]:
+			serve(func(h H, s *grpc.GenericServerStream[Req, Res]) error {
+				req, err := s.Recv()
+				if err != nil {
+					return err
+				}
+				return method(h, req, s)
+			})
+		}
+		return r
+	}}
+}
+
+// A grpcTransport lets a handler use grpc.Method, grpc.SetHeader and the like.
+// The caller has no way to read headers or trailers, so they are dropped.
+type grpcTransport struct{ fullMethod string }
+
+func (t *grpcTransport) Method() string             { return t.fullMethod }
+func (*grpcTransport) SetHeader(metadata.MD) error  { return nil }
+func (*grpcTransport) SendHeader(metadata.MD) error { return nil }
+func (*grpcTransport) SetTrailer(metadata.MD) error { return nil }
+
+func (t *grpcTransport) serverContext(ctx context.Context) context.Context {
+	ctx, md := takeMetadata(ctx)
+	return grpc.NewContextWithServerTransportStream(metadata.NewIncomingContext(ctx, md), t)
+}
+
+// A grpcStream is a grpc.ServerStream.
+type grpcStream struct {
+	ctx  context.Context
+	conn handlerConn
+}
+
+func (s *grpcStream) Context() context.Context   { return s.ctx }
+func (s *grpcStream) RecvMsg(into any) error     { return s.conn.receiveRequest(into) }
+func (s *grpcStream) SendMsg(message any) error  { return s.conn.sendResponse(message) }
+func (*grpcStream) SetHeader(metadata.MD) error  { return nil }
+func (*grpcStream) SendHeader(metadata.MD) error { return nil }
+func (*grpcStream) SetTrailer(metadata.MD)       {}

@@ -1,0 +1,95 @@
+package rpcruntime
+
+import (
+	"context"
+	"reflect"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/reflect/protoreflect"
+)
+
+// A Method is one RPC, with a route to it in each generated framework. Req and
+// Res are its message structs. It is safe for concurrent use.
+type Method[Req, Res any] struct {
+	service    string
+	fullMethod string
+	routes     []route[Req, Res]
+}
+
+// A Binding ties a [Method] to one framework's interface for its service.
+// [BindGrpc] and [BindConnect] make them.
+type Binding[Req, Res any] struct {
+	newRoute func(protoreflect.MethodDescriptor) route[Req, Res]
+}
+
+// A route calls one method of whichever handler is registered. It has unary or
+// streaming, as the method's shape requires.
+type route[Req, Res any] struct {
+	protocol    Protocol
+	lookup      func(serviceName string) (any, bool)
+	accepts     func(handler any) bool
+	handlerType reflect.Type // Only to name it in errors.
+	unary       func(ctx context.Context, handler any, req *Req) (*Res, error)
+	streaming   func(ctx context.Context, handler any, conn handlerConn) error
+}
+
+func routeTo[Handler, Req, Res any](protocol Protocol, lookup func(string) (any, bool)) route[Req, Res] {
+	return route[Req, Res]{
+		protocol:    protocol,
+		lookup:      lookup,
+		accepts:     func(handler any) bool { _, ok := handler.(Handler); return ok },
+		handlerType: reflect.TypeFor[Handler](),
+	}
+}
+
+// NewMethod returns the method that desc describes.
+func NewMethod[Req, Res any](desc protoreflect.MethodDescriptor, bindings ...Binding[Req, Res]) *Method[Req, Res] {
+	m := &Method[Req, Res]{service: string(desc.Parent().FullName()), fullMethod: fullMethod(desc)}
+	for _, binding := range bindings {
+		m.routes = append(m.routes, binding.newRoute(desc))
+	}
+	return m
+}
+
+func fullMethod(desc protoreflect.MethodDescriptor) string {
+	return "/" + string(desc.Parent().FullName()) + "/" + string(desc.Name())
+}
+
+// resolve finds the handler for a call, unless the call is already over.
+func (m *Method[Req, Res]) resolve(ctx context.Context) (*route[Req, Res], any, error) {
+	r, err := m.routeFor(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	handler, ok := r.lookup(m.service)
+	if !ok {
+		return nil, nil, newError(connect.CodeUnimplemented, "%s: %w for %s with protocol %s",
+			m.fullMethod, ErrNotRegistered, m.service, r.protocol)
+	}
+	if !r.accepts(handler) {
+		return nil, nil, newError(connect.CodeInternal, "%s: %w: %T does not implement %v",
+			m.fullMethod, ErrHandlerType, handler, r.handlerType)
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, nil, withContextCode(err)
+	}
+	return r, handler, nil
+}
+
+func (m *Method[Req, Res]) routeFor(ctx context.Context) (*route[Req, Res], error) {
+	protocol, ok := protocolFrom(ctx)
+	if !ok {
+		return nil, newError(connect.CodeInvalidArgument, "%s: %w: use rpcruntime.WithProtocol", m.fullMethod, ErrNoProtocol)
+	}
+	for i := range m.routes {
+		if m.routes[i].protocol == protocol {
+			return &m.routes[i], nil
+		}
+	}
+	if protocol == ProtocolGrpc || protocol == ProtocolConnectRPC {
+		return nil, newError(connect.CodeUnimplemented, "%s: %w: the adaptor was generated without framework=%s",
+			m.fullMethod, ErrUnsupportedProtocol, protocol)
+	}
+	return nil, newError(connect.CodeInvalidArgument, "%s: %w %q: want %q or %q",
+		m.fullMethod, ErrUnknownProtocol, protocol, ProtocolGrpc, ProtocolConnectRPC)
+}
