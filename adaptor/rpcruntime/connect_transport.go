@@ -46,7 +46,7 @@ func (c *connectCall) serve(ctx context.Context, server *connect.Handler, conten
 	c.err = errNotServed
 	server.ServeHTTP(discardedResponse{}, request.WithContext(context.WithValue(ctx, connectCallKey{}, c)))
 	if errors.Is(c.err, errNotServed) && ctx.Err() != nil {
-		return ctx.Err()
+		return ctx.Err() // Connect does not begin a call that is already over.
 	}
 	return c.err
 }
