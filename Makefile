@@ -30,13 +30,14 @@ demo: all
 	examples/c/demo.sh build/examples/server build/examples/client
 
 include bindings/python/targets.mk
+include bindings/node/targets.mk
 
-interop: all python
+interop: all python node
 	mkdir -p build/interop
 	$(GO) build -trimpath -o build/interop/go ./tests/interop/go
 	$(C_PROGRAM) tests/interop/c/*.c -o build/interop/c $(C_LINK) -lm
 
-test: test-go test-c test-python test-interop
+test: test-go test-c test-python test-node test-interop
 
 test-go:
 	$(GO) test -race -timeout 10m ./core/... ./internal/... ./cmd/...
@@ -50,9 +51,9 @@ test-interop: interop
 	$(GO) test -count=1 -timeout 5m ./tests/interop
 
 # Installs each package the ways that a user would, which takes minutes.
-test-packages: test-python-package
+test-packages: test-python-package test-node-package
 
-lint: lint-go lint-c lint-python
+lint: lint-go lint-c lint-python lint-node
 
 $(GOLANGCI_LINT):
 	GOBIN='$(CURDIR)/$(@D)' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
@@ -67,7 +68,7 @@ lint-c:
 	cd capi && $(GO) tool cgo -objdir ../build/_cgo -- -I../include $$($(GO) list -f '{{join .CgoFiles " "}}')
 	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -Icapi -isystem build/_cgo capi/*.c
 
-bench-build: library bench-python
+bench-build: library bench-python bench-node
 	mkdir -p build/bench
 	$(GO) -C bench build -o ../build/bench/ . ./gopeer
 	$(C_PROGRAM) bench/c/peer.c -o build/bench/cpeer $(C_LINK)
@@ -76,4 +77,4 @@ bench: bench-build
 	build/bench/bench $(BENCH_FLAGS)
 
 clean:
-	rm -rf build
+	rm -rf build bindings/node/dist

@@ -22,7 +22,7 @@ import (
 //	                                       items of an endless stream and print "stalled";
 //	                                       read no more, and exit at the end of input
 //	soak ADDRESS                           print "warm" after 100,000 calls; after a line of input,
-//	                                       print "done" after a million more (Python only)
+//	                                       print "done" after a million more (Python and Node)
 //
 // BENCH_IDENTITY names a PEM file with a certificate for localhost and its key.
 type contender struct {

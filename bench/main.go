@@ -85,6 +85,8 @@ func run() error {
 		python     = filepath.Join(*build, "python/venv/bin/python")
 		grpcAio    = contender{"grpc.aio", []string{python, "bench/python/grpc_peer.py"}}
 		alknetPy   = contender{"python", []string{python, "bench/python/alknet_peer.py"}}
+		grpcJS     = contender{"grpc-js", []string{"node", "bench/node/grpc.mjs"}}
+		alknetNode = contender{"node", []string{"node", "bench/node/alknet.mjs"}}
 	)
 	r := report{map[string]float64{}, map[string]runs{}, map[string]growth{}, map[string]growth{}}
 	var missed []error
@@ -93,19 +95,22 @@ func run() error {
 		{"c_calls", alknetC, grpcGo, 2.5},
 		{"c_queue_calls", alknetLoop, grpcGo, 0},
 		{"python_calls", alknetPy, grpcAio, 5},
+		{"node_calls", alknetNode, grpcJS, 5},
 	} {
 		if selected.MatchString(c.name) {
 			missed = append(missed, r.compare(c))
 		}
 	}
-	for _, c := range []contender{alknetGo, alknetC, alknetPy} {
+	for _, c := range []contender{alknetGo, alknetC, alknetPy, alknetNode} {
 		if selected.MatchString(c.name + "_stall") {
 			missed = append(missed, grow(r.Stalled, c, "stall", stalledTarget))
 		}
 	}
 
-	if selected.MatchString("python_soak") {
-		missed = append(missed, grow(r.Soaked, alknetPy, "soak", soakTarget))
+	for _, c := range []contender{alknetPy, alknetNode} {
+		if selected.MatchString(c.name + "_soak") {
+			missed = append(missed, grow(r.Soaked, c, "soak", soakTarget))
+		}
 	}
 
 	text, err := json.MarshalIndent(r, "", "  ")

@@ -12,10 +12,13 @@ digest=$(cat include/alknet.h capi/exports.map | cksum | cut -d' ' -f1)
 export CGO_ENABLED=1
 export CGO_CPPFLAGS="${CGO_CPPFLAGS:-} -DALKNET_HEADER_DIGEST=$digest"
 
+# Preemption by signal could end a wait of the host's with EINTR.
+defaults="-X runtime.godebugDefault=asyncpreemptoff=1"
+
 work=$(mktemp -d "$out/.library.XXXXXX")
 trap 'rm -rf "$work"' EXIT
 "${GO:-go}" build -trimpath -buildmode=c-shared -o "$work/$soname" \
-    -ldflags "-extldflags \"-Wl,-soname,$soname '-Wl,--version-script=$PWD/capi/exports.map'\"" ./capi
+    -ldflags "$defaults -extldflags \"-Wl,-soname,$soname '-Wl,--version-script=$PWD/capi/exports.map'\"" ./capi
 
 # A rename leaves running programs their old file. cgo's own header is not the contract, and is dropped.
 mv "$work/$soname" "$out/$soname"

@@ -17,6 +17,12 @@ foreach(name arguments calling closing connections process queue races serving)
     set_tests_properties(${name} PROPERTIES FAIL_REGULAR_EXPRESSION "." TIMEOUT 120)
 endforeach()
 
+add_executable(reload reload.c)
+target_compile_options(reload PRIVATE -std=c11 ${warnings})
+target_include_directories(reload PRIVATE ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(reload PRIVATE ${CMAKE_DL_LIBS})
+add_test(NAME reload COMMAND reload $<TARGET_FILE:alknet::alknet>)
+
 foreach(name server client)
     add_executable(${name} ${PROJECT_SOURCE_DIR}/examples/c/${name}.c)
     target_link_libraries(${name} PRIVATE support)
@@ -35,4 +41,4 @@ set_tests_properties(cpp PROPERTIES FAIL_REGULAR_EXPRESSION ".")
 set_tests_properties(quickstart PROPERTIES PASS_REGULAR_EXPRESSION "^\"hello\"\n1\n2\n3\n$")
 
 add_test(NAME installed COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/installed.sh ${PROJECT_BINARY_DIR} ${CMAKE_INSTALL_LIBDIR})
-set_tests_properties(two_processes cpp quickstart installed PROPERTIES TIMEOUT 120)
+set_tests_properties(reload two_processes cpp quickstart installed PROPERTIES TIMEOUT 120)

@@ -1,6 +1,7 @@
 /* Living in the host's process: fork, signals and exit. */
 #include "support.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -64,7 +65,46 @@ static void signals_reach_the_host_and_end_no_wait(void) {
     pair_close(&p);
 }
 
+static void no_descriptor_reaches_a_child(void) {
+    enum { MOST = 256 };
+    bool inherited[MOST];
+    for (int fd = 0; fd < MOST; fd++) {
+        inherited[fd] = fcntl(fd, F_GETFD) == 0;
+    }
+    alknet_handle queue;
+    MUST(alknet_queue_open(&queue, NULL, NULL));
+    pair_start(&p);
+    for (int fd = 0; fd < MOST; fd++) {
+        CHECK(inherited[fd] || fcntl(fd, F_GETFD) != 0);
+    }
+    pair_close(&p);
+    MUST(alknet_close(queue));
+}
+
+static atomic_int preemptions;
+
+static void on_preemption(int number) {
+    (void)number;
+    preemptions++;
+}
+
+/* Go's own could reach a thread that has just returned to the host, and end its wait with EINTR. */
+static void the_library_sends_no_signal(void) {
+    sigaction(SIGURG, &(struct sigaction){.sa_handler = on_preemption, .sa_flags = SA_ONSTACK},
+              NULL);
+    static char input[1 << 20];
+    memset(input, '1', sizeof input - 1);
+    pair_start(&p);
+    for (int i = 0; i < 30; i++) {
+        MUST(alknet_call(p.peer, "t/echo", alknet_text(input), NULL, NULL, NULL));
+    }
+    pair_close(&p);
+    CHECK(preemptions == 0);
+}
+
 int main(void) {
+    RUN(no_descriptor_reaches_a_child);
+    RUN(the_library_sends_no_signal);
     RUN(fork_is_refused_at_once);
     RUN(signals_reach_the_host_and_end_no_wait);
 

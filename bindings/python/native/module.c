@@ -12,24 +12,11 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include <dlfcn.h>
 #include <math.h>
 
-#include "alknet.h"
+#include "../../library.h"
 
-/* clang-format off */
-#define FUNCTIONS(X)                                                                               \
-    X(abi_version) X(abort) X(batch_release) X(bytes_free) X(call_async) X(close) X(complete)      \
-    X(connect_async) X(emit) X(error_free) X(fail) X(handle_count) X(info) X(listen) X(open)       \
-    X(pause) X(queue_drain) X(queue_open) X(register) X(request_wait) X(respond) X(resume)         \
-    X(subscribe) X(try_emit)
-/* clang-format on */
-
-static struct {
-#define DECLARE(name) __typeof__(alknet_##name) *alknet_##name;
-    FUNCTIONS(DECLARE)
-#undef DECLARE
-} lib;
+static library lib;
 
 /* Makes an exception of a failure tuple. */
 static PyObject *to_exception;
@@ -123,18 +110,9 @@ METHOD(load) {
     if (!PyArg_ParseTuple(args, "yO", &path, &converter)) {
         return NULL;
     }
-    void *library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
-    if (!library) {
-        return PyErr_Format(PyExc_OSError, "%s", dlerror());
-    }
-#define RESOLVE(name)                                                                              \
-    if (!(*(void **)&lib.alknet_##name = dlsym(library, "alknet_" #name))) {                       \
-        return PyErr_Format(PyExc_OSError, "%s", dlerror());                                       \
-    }
-    FUNCTIONS(RESOLVE)
-#undef RESOLVE
-    if (lib.alknet_abi_version() < ALKNET_ABI_VERSION) {
-        return PyErr_Format(PyExc_OSError, "%s is older than this package", path);
+    const char *failure = library_open(&lib, path);
+    if (failure) {
+        return PyErr_Format(PyExc_OSError, "%s", failure);
     }
     to_exception = Py_NewRef(converter);
     Py_RETURN_NONE;

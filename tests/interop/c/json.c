@@ -47,6 +47,9 @@ double json_number(alknet_bytes object, const char *key) {
 }
 
 bool json_string(alknet_bytes string, char *text, size_t size) {
+    if (string.len < 2 || string.data[0] != '"') {
+        return false;
+    }
     static const char escapes[] = "\"\\/bfnrt", meanings[] = "\"\\/\b\f\n\r\t";
     size_t len = 0;
     for (const char *at = string.data + 1; *at != '"'; at++) {

@@ -11,6 +11,7 @@
 
 #include "jobs.h"
 #include "json.h"
+#include "relay.h"
 
 static alknet_handle node, queue;
 static long long running, produced;
@@ -25,10 +26,6 @@ static char *allocate(size_t size) {
 
 static void refuse(alknet_handle request, const char *message) {
     alknet_fail(request, "INVALID_INPUT", alknet_text(message), false, alknet_text(NULL), NULL);
-}
-
-static void pass_on(alknet_handle request, const alknet_error *error) {
-    alknet_fail(request, error->code.data, error->message, error->retryable, error->details, NULL);
 }
 
 static void echo(const alknet_event *e) { alknet_respond(e->handle, e->data, NULL); }
@@ -207,7 +204,8 @@ int main(int argc, char **argv) {
     sigaction(SIGINT, &action, NULL);
 
     alknet_error *error = NULL;
-    if (alknet_open(NULL, NULL, &node, &error) == ALKNET_OK) {
+    if (alknet_open(NULL, NULL, &node, &error) == ALKNET_OK &&
+        relay_register(node, &error) == ALKNET_OK) {
         alknet_queue_open(&queue, NULL, &error);
     }
     for (size_t i = 0; !error && i < sizeof operations / sizeof *operations; i++) {

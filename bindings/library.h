@@ -1,0 +1,41 @@
+/*
+ * libalknet as the bindings reach it: opened at run time, so that importing a package starts no
+ * Go runtime, and so that ALKNET_LIBRARY can name another build.
+ */
+#ifndef ALKNET_BINDINGS_LIBRARY_H
+#define ALKNET_BINDINGS_LIBRARY_H
+
+#include <dlfcn.h>
+
+#include "alknet.h"
+
+/* clang-format off */
+#define LIBRARY_FUNCTIONS(X)                                                                       \
+    X(abi_version) X(abort) X(batch_release) X(bytes_free) X(call_async) X(close) X(complete)      \
+    X(connect_async) X(emit) X(error_free) X(fail) X(handle_count) X(info) X(listen) X(open)       \
+    X(pause) X(queue_drain) X(queue_open) X(register) X(request_wait) X(respond) X(resume)         \
+    X(subscribe) X(try_emit)
+/* clang-format on */
+
+typedef struct library {
+#define DECLARE(name) __typeof__(alknet_##name) *alknet_##name;
+    LIBRARY_FUNCTIONS(DECLARE)
+#undef DECLARE
+} library;
+
+/* Returns NULL, or why it failed. The library is never closed: Go cannot be unloaded. */
+static inline const char *library_open(library *lib, const char *path) {
+    void *opened = dlopen(path, RTLD_NOW | RTLD_LOCAL);
+    if (!opened) {
+        return dlerror();
+    }
+#define RESOLVE(name)                                                                              \
+    if (!(*(void **)&lib->alknet_##name = dlsym(opened, "alknet_" #name))) {                       \
+        return dlerror();                                                                          \
+    }
+    LIBRARY_FUNCTIONS(RESOLVE)
+#undef RESOLVE
+    return lib->alknet_abi_version() < ALKNET_ABI_VERSION ? "it is older than this package" : NULL;
+}
+
+#endif

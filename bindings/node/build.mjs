@@ -1,0 +1,24 @@
+// Builds dist/: the JavaScript with its declarations, the addon and the library.
+import { spawnSync } from "node:child_process";
+import { rmSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+
+import headers from "node-api-headers";
+
+const local = (path) => fileURLToPath(new URL(path, import.meta.url));
+
+// Progress goes to stderr, because `npm pack` prints the tarball's name on stdout.
+function run(command, ...args) {
+  const { error, status } = spawnSync(command, args, { stdio: ["ignore", 2, 2] });
+  if (status !== 0) {
+    console.error(`Building alknet needs ${command}, which ${error ? "was not found" : "failed"}.`);
+    process.exit(1);
+  }
+}
+
+const work = local("../../build/node/cmake");
+rmSync(local("dist"), { recursive: true, force: true });
+run("tsc", "--project", local("."));
+run("cmake", "-S", local("."), "-B", work, "-DCMAKE_BUILD_TYPE=Release", `-DNODE_API_HEADERS=${headers.include_dir}`);
+run("cmake", "--build", work);
+run("cmake", "--install", work, "--prefix", local("dist"));

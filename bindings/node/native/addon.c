@@ -1,0 +1,198 @@
+/* The addon's exports, and those of them that map straight to a function of alknet.h. */
+#include "addon.h"
+
+#include <stdlib.h>
+
+static napi_value load(invocation *in) {
+    const char *path = next_string(in, "the library's path");
+    if (in->thrown) {
+        return NULL;
+    }
+    const char *failure = library_open(&in->addon->lib, path);
+    if (failure) {
+        napi_throw_error(in->env, NULL, failure);
+    } else {
+        napi_create_reference(in->env, next_value(in), 1, &in->addon->to_error);
+    }
+    return NULL;
+}
+
+static napi_value handle_count(invocation *in) {
+    return make_number(in->env, in->lib->alknet_handle_count());
+}
+
+static napi_value apply(invocation *in, alknet_status (*function)(alknet_handle)) {
+    return make_number(in->env, function(next_number(in)));
+}
+
+static napi_value abort_handle(invocation *in) { return apply(in, in->lib->alknet_abort); }
+static napi_value pause_call(invocation *in) { return apply(in, in->lib->alknet_pause); }
+static napi_value resume_call(invocation *in) { return apply(in, in->lib->alknet_resume); }
+
+static napi_value info(invocation *in) {
+    alknet_bytes described;
+    if (in->lib->alknet_info(next_number(in), &described, NULL) != ALKNET_OK) {
+        return NULL;
+    }
+    napi_value result = make_string(in->env, described);
+    in->lib->alknet_bytes_free(&described);
+    return result;
+}
+
+static napi_value drain(invocation *in) {
+    alknet_batch batch;
+    if (in->lib->alknet_queue_drain(next_number(in), 0, &batch) != ALKNET_OK || !batch.first) {
+        return NULL;
+    }
+    text *json = &in->addon->output;
+    text_add_events(json, batch.first);
+    in->lib->alknet_batch_release(&batch);
+    napi_value events = json->failed ? throw_out_of_memory(in)
+                                     : make_string(in->env, (alknet_bytes){json->data, json->len});
+    text_reset(json);
+    return events;
+}
+
+static napi_value register_operation(invocation *in) {
+    alknet_handle node = next_number(in);
+    alknet_responder responder = {.size = sizeof responder, .queue = next_number(in)};
+    responder.user_data = (void *)(uintptr_t)next_number(in);
+    const char *name = next_string(in, "the operation's name");
+    const char *spec = next_string(in, "the spec");
+    if (in->thrown) {
+        return NULL;
+    }
+    alknet_error *error;
+    alknet_status status = in->lib->alknet_register(node, name, spec, &responder, &error);
+    return result_or_throw(in, status, error, NULL);
+}
+
+static napi_value connect_to(invocation *in) {
+    alknet_handle node = next_number(in), peer;
+    alknet_receiver receiver = {.size = sizeof receiver, .queue = next_number(in)};
+    const char *url = next_string(in, "the URL");
+    const char *options = next_string(in, "the options");
+    if (in->thrown) {
+        return NULL;
+    }
+    alknet_error *error;
+    alknet_status status =
+        in->lib->alknet_connect_async(node, url ? url : "", options, &receiver, &peer, &error);
+    return result_or_throw(in, status, error, make_number(in->env, peer));
+}
+
+static napi_value start(invocation *in, __typeof__(alknet_call_async) *function) {
+    alknet_handle peer = next_number(in), call;
+    alknet_receiver receiver = {.size = sizeof receiver, .queue = next_number(in)};
+    const char *name = next_string(in, "the operation's name");
+    alknet_bytes input = next_bytes(in);
+    alknet_call_options options = {.size = sizeof options, .timeout_ms = next_number(in)};
+    options.meta = next_bytes(in);
+    options.token = next_string(in, "the token");
+    if (in->thrown) {
+        return NULL;
+    }
+    alknet_error *error;
+    alknet_status status =
+        function(peer, name ? name : "", input, &options, &receiver, &call, &error);
+    return result_or_throw(in, status, error, make_number(in->env, call));
+}
+
+static napi_value call(invocation *in) { return start(in, in->lib->alknet_call_async); }
+static napi_value subscribe(invocation *in) { return start(in, in->lib->alknet_subscribe); }
+
+static napi_value send_value(invocation *in, __typeof__(alknet_respond) *function) {
+    alknet_handle request = next_number(in);
+    alknet_bytes value = next_bytes(in);
+    return in->thrown ? NULL : make_number(in->env, function(request, value, NULL));
+}
+
+static napi_value respond(invocation *in) { return send_value(in, in->lib->alknet_respond); }
+static napi_value try_emit(invocation *in) { return send_value(in, in->lib->alknet_try_emit); }
+
+static napi_value complete(invocation *in) {
+    return make_number(in->env, in->lib->alknet_complete(next_number(in), NULL));
+}
+
+static napi_value fail(invocation *in) {
+    alknet_handle request = next_number(in);
+    const char *code = next_string(in, "the error's code");
+    alknet_bytes message = next_bytes(in);
+    bool retryable = next_flag(in);
+    alknet_bytes details = next_bytes(in);
+    if (in->thrown) {
+        return NULL;
+    }
+    return make_number(in->env,
+                       in->lib->alknet_fail(request, code, message, retryable, details, NULL));
+}
+
+static const struct entry {
+    const char *name;
+    method run;
+} entries[] = {
+    {"abort", abort_handle},
+    {"call", call},
+    {"close", close_in_background},
+    {"complete", complete},
+    {"connect", connect_to},
+    {"drain", drain},
+    {"fail", fail},
+    {"handleCount", handle_count},
+    {"hold", port_hold},
+    {"info", info},
+    {"listen", listen_in_background},
+    {"load", load},
+    {"open", port_open},
+    {"pause", pause_call},
+    {"protectSignalHandlers", protect_signal_handlers},
+    {"register", register_operation},
+    {"release", port_release},
+    {"respond", respond},
+    {"resume", resume_call},
+    {"subscribe", subscribe},
+    {"tryEmit", try_emit},
+};
+
+static napi_value invoke(napi_env env, napi_callback_info info) {
+    invocation in = {.env = env, .count = MAX_ARGUMENTS};
+    void *entry, *state;
+    if (napi_get_cb_info(env, info, &in.count, in.arguments, NULL, &entry) != napi_ok ||
+        napi_get_instance_data(env, &state) != napi_ok) {
+        return NULL;
+    }
+    in.addon = state;
+    in.lib = &in.addon->lib;
+    napi_value result = ((const struct entry *)entry)->run(&in);
+    for (size_t i = 0; i < in.next; i++) {
+        text_reset(&in.addon->strings[i]);
+    }
+    return result;
+}
+
+static void free_addon(napi_env env, void *data, void *hint) {
+    (void)hint;
+    addon *a = data;
+    for (size_t i = 0; i < MAX_ARGUMENTS; i++) {
+        free(a->strings[i].data);
+    }
+    free(a->output.data);
+    napi_delete_reference(env, a->to_error);
+    free(a);
+}
+
+NAPI_MODULE_INIT() {
+    addon *a = calloc(1, sizeof *a);
+    if (!a || napi_set_instance_data(env, a, free_addon, NULL) != napi_ok) {
+        free(a);
+        napi_throw_error(env, NULL, "alknet cannot set up its addon");
+        return NULL;
+    }
+    for (const struct entry *e = entries; e < entries + sizeof entries / sizeof *e; e++) {
+        napi_value function = NULL;
+        napi_create_function(env, e->name, NAPI_AUTO_LENGTH, invoke, (void *)(uintptr_t)e,
+                             &function);
+        napi_set_named_property(env, exports, e->name, function);
+    }
+    return exports;
+}

@@ -1,0 +1,73 @@
+/* What the addon's files share. src/native.ts describes each function as JavaScript sees it. */
+#ifndef ALKNET_ADDON_H
+#define ALKNET_ADDON_H
+
+#define NAPI_VERSION 8
+#include <node_api.h>
+
+#include "../../library.h"
+
+/* Text that grows. Once it cannot, it stays `failed`. Zero is empty. */
+typedef struct text {
+    char *data;
+    size_t len, room;
+    bool failed;
+} text;
+
+bool text_reserve(text *t, size_t more);
+/* Empties it for reuse, but lets go of room that a large message took. */
+void text_reset(text *t);
+/* These append JSON, in the shapes of Failure and Events. */
+void text_add_error(text *t, const alknet_error *error);
+void text_add_events(text *t, const alknet_event *first);
+
+enum { MAX_ARGUMENTS = 8 };
+
+/* Each worker has its own, so the addon has no state of the process's. */
+typedef struct addon {
+    library lib;
+    napi_ref to_error;
+    text strings[MAX_ARGUMENTS]; /* The current function's, by position. */
+    text output;
+} addon;
+
+/* A call from JavaScript. Its arguments are read in order; after a bad one, it has `thrown`. */
+typedef struct invocation {
+    napi_env env;
+    addon *addon;
+    const library *lib;
+    napi_value arguments[MAX_ARGUMENTS];
+    size_t count, next;
+    bool thrown;
+} invocation;
+
+typedef napi_value (*method)(invocation *);
+
+napi_value next_value(invocation *in);
+uint64_t next_number(invocation *in);
+bool next_flag(invocation *in);
+/* Valid until the function returns. Undefined and null are empty. */
+alknet_bytes next_bytes(invocation *in);
+/* NULL for undefined and null. Refuses a string that C would not read whole. */
+const char *next_string(invocation *in, const char *what);
+
+napi_value make_number(napi_env env, uint64_t number);
+napi_value make_string(napi_env env, alknet_bytes bytes);
+/* Makes an AlknetError of `error`, which may be NULL, and frees that. */
+napi_value make_error(napi_env env, addon *a, alknet_status status, alknet_error *error);
+/* Returns `result` after ALKNET_OK, and otherwise throws. */
+napi_value result_or_throw(invocation *in, alknet_status status, alknet_error *error,
+                           napi_value result);
+napi_value throw_out_of_memory(invocation *in);
+
+/* port.c */
+napi_value port_open(invocation *in);
+napi_value port_hold(invocation *in);
+napi_value port_release(invocation *in);
+napi_value protect_signal_handlers(invocation *in);
+
+/* background.c */
+napi_value listen_in_background(invocation *in);
+napi_value close_in_background(invocation *in);
+
+#endif

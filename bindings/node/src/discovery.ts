@@ -1,0 +1,42 @@
+/** What a node says of its operations. */
+
+export type OperationType = "query" | "mutation" | "subscription";
+
+/** Declares an error code of an operation's own. */
+export interface ErrorSpec {
+  code: string;
+  description?: string;
+  /** The JSON Schema of the error's details. */
+  schema?: unknown;
+  /** A hint for gateways. */
+  httpStatus?: number | null;
+}
+
+export interface OperationSummary {
+  name: string;
+  namespace: string;
+  opType: OperationType;
+}
+
+export interface OperationDescription extends OperationSummary {
+  visibility: "external" | "internal";
+  inputSchema: any;
+  outputSchema: any;
+  errors: ErrorSpec[];
+  accessControl: Record<string, unknown>;
+}
+
+/** @internal Respells an object's own keys, and leaves those of its values, which may be schemas. */
+export function camelCased(fields: object): any {
+  const respell = (key: string): string => key.replace(/_(.)/g, (_, next: string) => next.toUpperCase());
+  return Object.fromEntries(Object.entries(fields).map(([key, value]) => [respell(key), value]));
+}
+
+/** @internal */
+export function toDescription({ error_schemas, access_control, ...rest }: any): OperationDescription {
+  return {
+    ...camelCased(rest),
+    errors: (error_schemas ?? []).map(camelCased),
+    accessControl: camelCased(access_control ?? {}),
+  };
+}

@@ -1,0 +1,125 @@
+/** The error classes, and how the library's failures become them. */
+
+export interface AlknetErrorOptions {
+  /** Anything that JSON can hold. */
+  details?: unknown;
+  /** The same call may succeed later. */
+  retryable?: boolean;
+  /** It stays here, and is never sent. */
+  cause?: unknown;
+}
+
+/** A failure with a code. A handler throws one of its subclasses to tell its caller. */
+export class AlknetError extends Error {
+  readonly code: string;
+  readonly details: any;
+  readonly retryable: boolean;
+  /** The peer sent it, as opposed to it arising here. */
+  readonly remote: boolean = false;
+
+  protected constructor(code: string, message = "", options: AlknetErrorOptions = {}) {
+    super(message, "cause" in options ? { cause: options.cause } : undefined);
+    this.code = code;
+    this.details = options.details;
+    this.retryable = options.retryable ?? ["TIMEOUT", "UNAVAILABLE", "OVER_CAPACITY"].includes(code);
+  }
+
+  override get name(): string {
+    return this.constructor.name;
+  }
+}
+
+/** A failure with a code of the operation's own, such as FILE_NOT_FOUND. */
+export class OperationError extends AlknetError {
+  // oxlint-disable-next-line no-useless-constructor -- It makes the constructor public.
+  constructor(code: string, message?: string, options?: AlknetErrorOptions) {
+    super(code, message, options);
+  }
+}
+
+type ErrorClass = new (message?: string, options?: AlknetErrorOptions) => AlknetError;
+
+function coded(code: string): ErrorClass {
+  return class extends AlknetError {
+    constructor(message?: string, options?: AlknetErrorOptions) {
+      super(code, message, options);
+    }
+  };
+}
+
+/** There is no such operation. */
+export class NotFoundError extends coded("NOT_FOUND") {}
+/** The caller may not call the operation. */
+export class ForbiddenError extends coded("FORBIDDEN") {}
+/** A value that JSON cannot hold, a schema mismatch, or a bad URL, option or file. */
+export class InvalidInputError extends coded("INVALID_INPUT") {}
+/** The handler or the connection failed. The operation may have run. */
+export class InternalError extends coded("INTERNAL") {}
+/** The deadline passed. The operation may have run. */
+export class TimeoutError extends coded("TIMEOUT") {}
+/** Either side gave the call up. Its `cause` is the reason of a signal that did. */
+export class AbortError extends coded("ABORTED") {}
+/** Nothing was sent, so it is safe to try again. */
+export class UnavailableError extends coded("UNAVAILABLE") {}
+/** A limit on requests or memory was reached. */
+export class OverCapacityError extends coded("OVER_CAPACITY") {}
+/** A request or a reply is above the limit on frames. */
+export class TooLargeError extends coded("TOO_LARGE") {}
+/** The service is not called in this direction. */
+export class DirectionNotSupportedError extends coded("DIRECTION_NOT_SUPPORTED") {}
+/** Neither side of the service can call the other. */
+export class IncompatibleDirectionError extends coded("INCOMPATIBLE_DIRECTION") {}
+
+const classes = new Map<string, ErrorClass>([
+  ["NOT_FOUND", NotFoundError],
+  ["FORBIDDEN", ForbiddenError],
+  ["INVALID_INPUT", InvalidInputError],
+  ["INTERNAL", InternalError],
+  ["TIMEOUT", TimeoutError],
+  ["ABORTED", AbortError],
+  ["UNAVAILABLE", UnavailableError],
+  ["OVER_CAPACITY", OverCapacityError],
+  ["TOO_LARGE", TooLargeError],
+  ["DIRECTION_NOT_SUPPORTED", DirectionNotSupportedError],
+  ["INCOMPATIBLE_DIRECTION", IncompatibleDirectionError],
+]);
+
+/** @internal An alknet_error. */
+export interface Failure {
+  status?: number;
+  code: string;
+  message: string;
+  retryable: boolean;
+  remote: boolean;
+  details?: unknown;
+}
+
+const INVALID_HANDLE = 100;
+
+// Those that the library made, as opposed to a handler.
+const reported = new WeakSet<AlknetError>();
+
+/** @internal */
+export function toError({ status, code, message, retryable, remote, details }: Failure): AlknetError {
+  if (status === INVALID_HANDLE) return closedError();
+  // An uncaught error is printed, so a peer's text must not put escape sequences in it.
+  const text = message.replace(/[^\P{Cc}\n\t]/gu, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  const known = classes.get(code);
+  const options = { details, retryable };
+  const error = known ? new known(text, options) : new OperationError(code, text, options);
+  reported.add(error);
+  return Object.assign(error, { remote });
+}
+
+/** @internal */
+export function closedError(): AlknetError {
+  return toError({ code: "UNAVAILABLE", message: "the peer or its node has closed", retryable: true, remote: false });
+}
+
+/**
+ * @internal Whether a handler's caller may see what it threw. Any other error may hold secrets;
+ * and UNAVAILABLE promises that nothing ran, which that of a nested call does not show.
+ */
+export function isForCaller(error: unknown): error is AlknetError {
+  return error instanceof AlknetError && !(error.code === "UNAVAILABLE" && reported.has(error));
+}

@@ -1,0 +1,109 @@
+/** The addon: the functions of alknet.h. It and the library load at their first use. */
+
+import { join } from "node:path";
+
+import { type Failure, toError } from "./errors.js";
+
+export type Handle = number;
+
+export const enum Status {
+  Ok = 0,
+  WouldBlock = 103,
+}
+
+export const enum EventKind {
+  Item = 1,
+  Done,
+  Request,
+  Abort,
+  Writable,
+  Connect,
+  Disconnect,
+  Log,
+}
+
+/**
+ * Five fields for each event: its kind, its responder's key, its handle, a detail, and its data or
+ * Failure. The detail is an item's size, a request's peer, a line's level, or 1 for a failed call.
+ */
+export type Events = any[];
+
+/** A node and its queue, which the event loop watches. */
+export interface Port {
+  readonly node: Handle;
+  readonly queue: Handle;
+}
+
+export type Start = (
+  peer: Handle,
+  queue: Handle,
+  operation: string,
+  input: string,
+  timeoutMs?: number,
+  meta?: string,
+  token?: string,
+) => Handle;
+
+/** A function that returns a Status throws nothing for a failure. */
+interface Addon {
+  load(path: string, toError: (failure: string) => Error): void;
+  protectSignalHandlers(): void;
+  handleCount(): number;
+
+  open(config: string, onReadable: () => void): Port;
+  /** Sets whether the port keeps the process alive. At first it does not. */
+  hold(port: Port, held: boolean): void;
+  /** Closes the node and the queue, and blocks until they have. */
+  release(port: Port): void;
+  /** Returns Events as JSON, if there are any. */
+  drain(queue: Handle): string | undefined;
+  /** Returns nothing for a stale handle. */
+  info(handle: Handle): string | undefined;
+  close(handle: Handle): Promise<unknown>;
+
+  listen(node: Handle, url: string, options: string): Promise<{ handle: Handle; url: string }>;
+  connect(node: Handle, queue: Handle, url: string, options: string): Handle;
+  call: Start;
+  subscribe: Start;
+  abort(handle: Handle): Status;
+  pause(call: Handle): Status;
+  resume(call: Handle): Status;
+
+  register(node: Handle, queue: Handle, key: number, name: string, spec: string): void;
+  respond(request: Handle, output: string): Status;
+  tryEmit(request: Handle, item: string): Status;
+  complete(request: Handle): Status;
+  fail(request: Handle, code: string, message: string, retryable: boolean, details?: string): Status;
+}
+
+/** Set once `load` has returned. */
+export let native: Addon;
+
+export function load(): void {
+  if (native) return;
+  let addon: Addon;
+  try {
+    addon = require("./alknet.node");
+    const path = process.env.ALKNET_LIBRARY || join(__dirname, "libalknet.so.1");
+    addon.load(path, (failure) => toError(JSON.parse(failure) as Failure));
+  } catch (cause) {
+    throw new Error(`alknet cannot load its library: ${explain(cause)}`, { cause });
+  }
+  native = addon;
+  // Node has just installed a handler, in a listener of its own that comes before this one.
+  process.on("newListener", (event: string | symbol) => {
+    if (String(event).startsWith("SIG")) native.protectSignalHandlers();
+  });
+}
+
+function explain(cause: unknown): string {
+  const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } };
+  return header.glibcVersionRuntime
+    ? (cause as Error).message
+    : "it needs glibc, and musl, as on Alpine Linux, cannot load it at run time (https://go.dev/issue/54805)";
+}
+
+export function describe<T>(handle: Handle): T | undefined {
+  const text = native.info(handle);
+  return text === undefined ? undefined : JSON.parse(text);
+}

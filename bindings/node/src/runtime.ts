@@ -1,0 +1,127 @@
+/** A node's tie to the event loop: it routes the library's events, and holds the process open. */
+
+import type { Failure } from "./errors.js";
+import { EventKind, type Events, type Handle, load, native, type Port } from "./native.js";
+
+/** Gets the events of a call, a subscription or an attempt to connect. */
+export interface Receiver {
+  item(value: unknown, size: number): void;
+  done(failure: Failure | undefined, output: unknown): void;
+}
+
+/** Gets the events of a node or an operation. */
+export interface Sink {
+  onEvent(kind: EventKind, handle: Handle, detail: number, data: any): void;
+}
+
+/** The process exits without closing the nodes that are left after this long. */
+const EXIT_MS = 250;
+
+const open = new Set<Runtime>();
+
+// Their peers would otherwise wait for a timeout.
+function closeAtExit(): void {
+  const deadline = performance.now() + EXIT_MS;
+  for (const runtime of open) {
+    if (performance.now() < deadline) native.release(runtime.port);
+  }
+}
+
+export class Runtime {
+  readonly port: Port;
+  /** Events come only between turns of the loop, so a handle is filed before its first. */
+  readonly receivers = new Map<Handle, Receiver>();
+  /** By the key that their events carry. The node's is 0. */
+  readonly sinks = new Map<number, Sink>();
+  #holds = 0;
+  #held = false;
+  #draining = false;
+  #closed: Promise<void> | undefined;
+
+  constructor(config: string, observer: Sink) {
+    load();
+    this.port = native.open(config, () => this.#drain());
+    this.sinks.set(0, observer);
+    if (open.add(this).size === 1) process.on("exit", closeAtExit);
+  }
+
+  get isOpen(): boolean {
+    return this.#closed === undefined;
+  }
+
+  /** Keeps the process alive until a matching `letGo`. */
+  hold(): void {
+    if (this.#holds++ === 0) this.#updateHold();
+  }
+
+  letGo(): void {
+    if (--this.#holds === 0 && !this.#draining) this.#updateHold();
+  }
+
+  close(): Promise<void> {
+    return (this.#closed ??= this.#close());
+  }
+
+  async #close(): Promise<void> {
+    await native.close(this.port.node);
+    while (this.#drain());
+    native.release(this.port);
+    open.delete(this);
+    if (open.size === 0) process.off("exit", closeAtExit);
+  }
+
+  #updateHold(): void {
+    if (this.#held !== this.#holds > 0) native.hold(this.port, (this.#held = !this.#held));
+  }
+
+  /** Delivers one batch, and reports whether there was any. */
+  #drain(): boolean {
+    const batch = native.drain(this.port.queue);
+    if (batch === undefined) return false;
+    const events: Events = JSON.parse(batch);
+    this.#draining = true;
+    for (let i = 0; i < events.length; i += 5) {
+      const kind: EventKind = events[i];
+      const handle: Handle = events[i + 2];
+      const detail: number = events[i + 3];
+      const data = events[i + 4];
+      if (kind === EventKind.Item) {
+        this.receivers.get(handle)?.item(data, detail);
+      } else if (kind === EventKind.Done) {
+        const receiver = this.receivers.get(handle);
+        this.receivers.delete(handle);
+        receiver?.done(detail ? data : undefined, data);
+      } else {
+        this.sinks.get(events[i + 1])?.onEvent(kind, handle, detail, data);
+      }
+    }
+    this.#draining = false;
+    this.#updateHold();
+    return true;
+  }
+}
+
+/** The one outcome of a call or an attempt to connect, which holds the process until it comes. */
+export class Outcome implements Receiver {
+  failure: Failure | undefined;
+  output: unknown;
+  readonly settled: Promise<void>;
+  readonly #runtime: Runtime;
+  #settle!: () => void;
+
+  constructor(runtime: Runtime, handle: Handle) {
+    this.#runtime = runtime;
+    this.settled = new Promise((resolve) => (this.#settle = resolve));
+    runtime.receivers.set(handle, this);
+    runtime.hold();
+  }
+
+  item(): void {}
+
+  done(failure: Failure | undefined, output: unknown): void {
+    this.failure = failure;
+    this.output = output;
+    this.#runtime.letGo();
+    this.#settle();
+  }
+}

@@ -1,0 +1,136 @@
+/** The consumer's end of a subscription. */
+
+import { type Failure, toError } from "./errors.js";
+import { type Handle, native } from "./native.js";
+import type { Receiver, Runtime } from "./runtime.js";
+import { abortedBy, onAbort } from "./signals.js";
+
+// An inbox holds this, and what is left of one batch of events.
+const MAX_BYTES = 256 << 10;
+const MAX_ITEMS = 4096;
+
+/** @internal Unread items. The runtime holds this and not the Subscription, so that can be dropped. */
+export class Inbox implements Receiver {
+  readonly #runtime: Runtime;
+  #handle: Handle = 0;
+  #items: unknown[] = [];
+  #next = 0;
+  /** Of all that came since the inbox was last empty. */
+  #bytes = 0;
+  #paused = false;
+  #ended = false;
+  /** Makes what follows the last item. It runs in the reader, whose stack the error then has. */
+  #error: (() => unknown) | undefined;
+  #waiting: Promise<void> | undefined;
+  #wake: (() => void) | undefined;
+  #unwatch: (() => void) | undefined;
+
+  constructor(runtime: Runtime, start: () => Handle, signal: AbortSignal | undefined) {
+    this.#runtime = runtime;
+    try {
+      this.#handle = start();
+    } catch (error) {
+      this.#end(() => error);
+      return;
+    }
+    runtime.receivers.set(this.#handle, this);
+    this.#unwatch = signal && onAbort(signal, () => this.abort(() => abortedBy(signal)));
+  }
+
+  item(value: unknown, size: number): void {
+    if (this.#ended) return;
+    this.#items.push(value);
+    this.#bytes += size;
+    this.#wake?.();
+    if (!this.#paused && (this.#bytes > MAX_BYTES || this.#items.length > MAX_ITEMS)) {
+      this.#paused = true;
+      native.pause(this.#handle);
+    }
+  }
+
+  done(failure: Failure | undefined): void {
+    if (!this.#ended) this.#end(failure && (() => toError(failure)));
+  }
+
+  abort(error?: () => unknown): void {
+    native.abort(this.#handle);
+    this.#unwatch?.();
+    this.#items = [];
+    this.#next = 0;
+    this.#end(error);
+  }
+
+  async read(): Promise<IteratorResult<any, undefined>> {
+    while (this.#next === this.#items.length) {
+      if (this.#ended) {
+        const error = this.#error;
+        this.#error = undefined;
+        this.#unwatch?.();
+        if (error) throw error();
+        return { done: true, value: undefined };
+      }
+      await (this.#waiting ??= this.#wait());
+    }
+    const value = this.#items[this.#next];
+    this.#items[this.#next++] = undefined;
+    return { done: false, value };
+  }
+
+  #end(error: (() => unknown) | undefined): void {
+    this.#ended = true;
+    this.#error = error;
+    this.#wake?.();
+  }
+
+  /** Only a reader that waits holds the process. */
+  #wait(): Promise<void> {
+    this.#items.length = this.#next = this.#bytes = 0;
+    if (this.#paused) native.resume(this.#handle);
+    this.#paused = false;
+    this.#runtime.hold();
+    return new Promise((resolve) => {
+      this.#wake = () => {
+        this.#waiting = this.#wake = undefined;
+        this.#runtime.letGo();
+        resolve();
+      };
+    });
+  }
+
+  /** A read may outlast every reference to its Subscription, and still gets its item. */
+  abandon(): void {
+    if (this.#waiting) void this.#waiting.then(() => setImmediate(() => this.abandon()));
+    else this.abort();
+  }
+}
+
+const dropped = new FinalizationRegistry<Inbox>((inbox) => inbox.abandon());
+
+/** An async iterator of items. Leaving the loop over it, disposing of it or dropping it aborts it. */
+export class Subscription<Item = any> implements AsyncIterableIterator<Item> {
+  readonly #inbox: Inbox;
+
+  /** @internal */
+  constructor(inbox: Inbox) {
+    this.#inbox = inbox;
+    dropped.register(this, inbox);
+  }
+
+  next(): Promise<IteratorResult<Item, undefined>> {
+    return this.#inbox.read();
+  }
+
+  /** Stops the producer, and drops the unread items. */
+  async return(): Promise<IteratorResult<Item, undefined>> {
+    this.#inbox.abort();
+    return { done: true, value: undefined };
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#inbox.abort();
+  }
+}

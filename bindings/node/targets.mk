@@ -1,0 +1,35 @@
+# The npm package. package.json is at the root, so that an install from a git URL works.
+
+NODE_SOURCES = $(wildcard bindings/node/src/*.ts bindings/node/native/*) bindings/library.h include/alknet.h
+NODE_FOLDERS = bindings/node tests/interop/node examples/node bench/node
+NODE_BIN = node_modules/.bin
+NODE_INSTALLED = node_modules/.package-lock.json
+
+.PHONY: node test-node test-node-package lint-node bench-node
+
+$(NODE_INSTALLED): package-lock.json
+	npm ci --ignore-scripts --loglevel=error
+
+bindings/node/dist/alknet.node: $(NODE_INSTALLED) $(NODE_SOURCES)
+	MAKEFLAGS=--no-print-directory npm run --silent prepare
+
+# A change to the engine needs only a new copy of the library.
+node: library bindings/node/dist/alknet.node
+	cp --remove-destination build/libalknet.so.1 bindings/node/dist
+
+test-node: node
+	node --test --test-reporter=spec bindings/node/test/*.test.mjs
+
+test-node-package: $(NODE_INSTALLED)
+	node --test --test-reporter=spec bindings/node/test/package.mjs
+
+lint-node: node
+	$(NODE_BIN)/oxlint --deny-warnings $(NODE_FOLDERS)
+	$(NODE_BIN)/prettier --log-level warn --check $(NODE_FOLDERS:%='%/**/*.{ts,mjs,cjs}')
+	$(NODE_BIN)/tsc --noEmit --project bindings/node
+	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -isystem node_modules/node-api-headers/include bindings/node/native/*.c
+
+bench/node/$(NODE_INSTALLED): bench/node/package-lock.json
+	cd bench/node && npm ci --ignore-scripts --loglevel=error
+
+bench-node: node bench/node/$(NODE_INSTALLED)

@@ -1,0 +1,183 @@
+import assert from "node:assert/strict";
+import { AsyncLocalStorage } from "node:async_hooks";
+import { createRequire } from "node:module";
+import { test } from "node:test";
+
+import * as alknet from "alknet";
+
+import { collect, event, holder, LOOPBACK, openNode, pair } from "./support.mjs";
+
+test("ESM and CommonJS share their classes", () => {
+  assert.equal(createRequire(import.meta.url)("alknet").AlknetError, alknet.AlknetError);
+});
+
+test("values arrive whole", async (t) => {
+  const { peer } = await pair(t, {});
+  const sizes = Array.from({ length: 40 }, (_, i) => "😀é".repeat(i));
+  const hostile = JSON.parse('{"__proto__": {"a": 1}, "]": "\\u0000\\"],[", "null": null}');
+  for (const value of [null, false, 0, -1.5, "", "\ud800", [[]], hostile, ...sizes, "é".repeat(3 << 20)]) {
+    assert.deepEqual(await peer.call("t/echo", value), value);
+  }
+  assert.equal(await peer.call("t/echo"), null);
+});
+
+test("what JSON cannot hold is a local error", async (t) => {
+  const { peer } = await pair(t, {});
+  const cycle = {};
+  cycle.self = cycle;
+  for (const [value, message] of [
+    [NaN, /holds NaN/],
+    [{ a: [null, -Infinity] }, /holds -Infinity/],
+    [cycle, /circular/],
+    [1n, /BigInt/],
+    [() => {}, /function/],
+  ]) {
+    await assert.rejects(peer.call("t/echo", value), { name: "InvalidInputError", message, remote: false });
+    await assert.rejects(collect(peer.subscribe("t/echo", value)), { name: "InvalidInputError", message });
+  }
+});
+
+test("bad arguments are named", async (t) => {
+  const { peer, client } = await pair(t, {});
+  await assert.rejects(peer.call("t/echo\0x"), /name must not contain a NUL/);
+  await assert.rejects(peer.call(7), /name must be a string/);
+  await assert.rejects(peer.call(), /name "" is empty/);
+  await assert.rejects(peer.call("t/echo", 1, { timeout: 5 }), /unknown option "timeout"/);
+  await assert.rejects(peer.call("t/echo", 1, { timeoutMs: NaN }), /timeoutMs must be a number/);
+  await assert.rejects(peer.call("t/echo", 1, { signal: {} }), /must be an AbortSignal/);
+  await assert.rejects(peer.call("t/echo", 1, { meta: [] }), /meta is not a JSON object/);
+  await assert.rejects(client.connect("127.0.0.1:1"), { name: "InvalidInputError", message: /no scheme/ });
+  await assert.rejects(client.listen("quic://"), { name: "InvalidInputError", message: /no host/ });
+  await assert.rejects(client.connect(LOOPBACK, { caFiles: "a" }), /unknown key "caFiles"/);
+  assert.throws(() => new alknet.Node({ maxInFlight: "9" }), /"maxInFlight" has the wrong type/);
+  assert.throws(() => new alknet.Node({ maxFrameBytes: 2 ** 30 }), /to fit a string/);
+  assert.throws(() => client.on("connected", () => {}), /unknown event/);
+});
+
+test("errors are typed, and have the caller's stack", async (t) => {
+  const { peer } = await pair(t, {
+    "t/own": () => Promise.reject(new alknet.OperationError("BUSY", "a\x1b[2Jb", { details: [1], retryable: true })),
+  });
+  async function theCaller() {
+    await peer.call("t/absent");
+  }
+  const error = await theCaller().catch((e) => e);
+  assert.ok(error instanceof alknet.NotFoundError && error instanceof alknet.AlknetError && error.remote);
+  assert.match(error.stack, /^NotFoundError: [^]*theCaller/);
+  await assert.rejects(peer.call("t/own"), {
+    name: "OperationError",
+    code: "BUSY",
+    message: "a\\u001b[2Jb",
+    details: [1],
+    retryable: true,
+  });
+});
+
+test("a signal aborts the call here and there", async (t) => {
+  const { handler, started, aborted } = holder();
+  const { peer } = await pair(t, { "t/hold": handler });
+  const controller = new AbortController();
+  const call = peer.call("t/hold", null, { signal: controller.signal });
+  await started;
+  controller.abort("enough");
+  await assert.rejects(call, { name: "AbortError", code: "ABORTED", cause: "enough" });
+  assert.equal((await aborted).code, "ABORTED");
+  await assert.rejects(peer.call("t/echo", 1, { signal: controller.signal }), alknet.AbortError);
+});
+
+test("timeouts", async (t) => {
+  const { peer } = await pair(t, { "t/hold": holder().handler });
+  for (const options of [{ timeoutMs: 20.5 }, { timeoutMs: 0 }, { signal: AbortSignal.timeout(100) }]) {
+    await assert.rejects(peer.call("t/hold", null, options), { name: "TimeoutError", retryable: true });
+  }
+  assert.equal(await peer.call("t/echo", 1, { timeoutMs: Infinity }), 1);
+});
+
+test("every way of leaving a subscription stops its producer", async (t) => {
+  let stopped;
+  const { peer } = await pair(t, {
+    async *"t/endless"() {
+      try {
+        for (;;) yield 1;
+      } finally {
+        stopped.fire();
+      }
+    },
+  });
+  for (const leave of [
+    (items) => items.return(),
+    (items) => items[Symbol.asyncDispose](),
+    async (items) => {
+      for await (const _ of items) break;
+    },
+    (items, controller) => (controller.abort(), assert.rejects(items.next(), alknet.AbortError)),
+  ]) {
+    stopped = event();
+    const controller = new AbortController();
+    const items = peer.subscribe("t/endless", null, { signal: controller.signal });
+    await items.next();
+    await leave(items, controller);
+    await stopped;
+    assert.equal((await items.next()).done, true);
+  }
+});
+
+test("reads that overlap get the items in order, and then the error", async (t) => {
+  const { peer } = await pair(t, {
+    *"t/two"() {
+      yield* [1, 2];
+      throw new alknet.ForbiddenError("no more");
+    },
+  });
+  const items = peer.subscribe("t/two");
+  const [a, b, c] = await Promise.allSettled([items.next(), items.next(), items.next()]);
+  assert.deepEqual([a.value.value, b.value.value, c.reason.code], [1, 2, "FORBIDDEN"]);
+});
+
+test("a stalled reader stalls the producer, and loses nothing", async (t) => {
+  const total = 20_000;
+  let produced = 0;
+  const { peer } = await pair(t, {
+    *"t/count"() {
+      while (produced < total) yield { i: produced++, pad: "x".repeat(1000) };
+    },
+  });
+  let next = 0;
+  for await (const { i } of peer.subscribe("t/count")) {
+    assert.equal(i, next++);
+    // Each round trip is a chance for the producer to run away.
+    if (i === 0) for (let trip = 0; trip < 500; trip++) await peer.call("t/echo");
+    assert.ok(produced - i < 4000, `the producer is ${produced - i} items ahead`);
+  }
+  assert.equal(next, total);
+});
+
+test("a batch keeps its order and its failures, and fits a small limit", async (t) => {
+  const { peer } = await pair(t, {}, { client: openNode(t, { maxInFlight: 7 }) });
+  const results = await peer.batch([["t/absent"], ...Array.from({ length: 3000 }, (_, i) => ["t/echo", i])]);
+  assert.equal(results.shift().reason.code, "NOT_FOUND");
+  assert.deepEqual(
+    results.map(({ value }) => value),
+    [...Array(3000).keys()],
+  );
+  assert.deepEqual(await peer.batch([]), []);
+});
+
+test("discovery", async (t) => {
+  const inputSchema = { type: "object", properties: { snake_case: {}, camelCase: {} } };
+  const errors = [{ code: "GONE", description: "It is", schema: {}, httpStatus: 410 }];
+  const { peer } = await pair(t, { "t/set": [{ opType: "mutation", inputSchema, errors }, () => {}] });
+  assert.deepEqual((await peer.operations()).at(-1), { name: "t/set", namespace: "t", opType: "mutation" });
+  const described = await peer.schema("t/set");
+  assert.deepEqual([described.inputSchema, described.errors], [inputSchema, errors]);
+});
+
+test("AsyncLocalStorage survives an awaited call and a subscription", async (t) => {
+  const { peer } = await pair(t, {});
+  const storage = new AsyncLocalStorage();
+  const run = async () => {
+    await peer.call("t/echo");
+    for await (const _ of peer.subscribe("t/echo")) return storage.getStore();
+  };
+  assert.deepEqual(await Promise.all([1, 2, 3].map((n) => storage.run(n, run))), [1, 2, 3]);
+});

@@ -1,0 +1,66 @@
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+
+import { Node } from "alknet";
+
+export const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
+export const LOOPBACK = "quic://127.0.0.1:0";
+
+/** A promise with its `fire` function. */
+export function event() {
+  let fire;
+  return Object.assign(new Promise((resolve) => (fire = resolve)), { fire });
+}
+
+export function openNode(t, options) {
+  const node = new Node(options);
+  t.after(() => node.close());
+  return node;
+}
+
+/** Connects a client to a server that has `operations`, each a handler or [options, handler]. */
+export async function pair(t, operations, { server = openNode(t), client = openNode(t) } = {}) {
+  const logs = [];
+  server.on("log", (entry) => logs.push(entry));
+  server.operation("t/echo", (input) => input);
+  for (const [name, given] of Object.entries(operations)) server.operation(name, ...[given].flat());
+  const listener = await server.listen(LOOPBACK);
+  return { server, client, listener, logs, peer: await client.connect(listener.url) };
+}
+
+/** A handler that waits for its abort. */
+export function holder() {
+  const [started, aborted] = [event(), event()];
+  const handler = async (_, { signal }) => {
+    started.fire();
+    await once(signal, "abort");
+    aborted.fire(signal.reason);
+  };
+  return { handler, started, aborted };
+}
+
+export async function collect(items) {
+  const all = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+/** Starts Node. `finished` checks that it ends with status 0 and a silent stderr, and gives its output. */
+export function start(args, options) {
+  const child = spawn(process.execPath, args, { cwd: ROOT, timeout: 60_000, killSignal: "SIGKILL", ...options });
+  let [output, errors] = ["", ""];
+  child.stdout.on("data", (data) => (output += data));
+  child.stderr.on("data", (data) => (errors += data));
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  const finished = once(child, "close").then(([status, signal]) => {
+    assert.deepEqual({ status, signal, errors }, { status: 0, signal: null, errors: "" });
+    return output;
+  });
+  return { child, finished, line: async () => (await lines.next()).value };
+}
+
+/** Starts a function of ./programs.mjs in a process of its own. */
+export const program = (name, ...args) => start(["--expose-gc", "bindings/node/test/programs.mjs", name, ...args]);

@@ -1,0 +1,15 @@
+// Makes the service a client of another, for the scenarios: see ../README.md.
+
+export function addRelay(node) {
+  let server;
+  const options = ({ timeout_ms, token }, { signal }) => ({ timeoutMs: timeout_ms, token, signal });
+
+  node.operation("client/double", (n) => 2 * n);
+  node.operation("relay/connect", async ({ url }) => {
+    server = await node.connect(url);
+  });
+  node.operation("relay/call", (order, context) => server.call(order.operation, order.input, options(order, context)));
+  node.operation("relay/subscribe", { opType: "subscription" }, (order, context) =>
+    server.subscribe(order.operation, order.input, options(order, context)),
+  );
+}
