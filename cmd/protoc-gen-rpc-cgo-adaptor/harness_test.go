@@ -17,6 +17,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protodesc"
 	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/pluginpb"
 )
 
@@ -86,10 +87,16 @@ func withProtocompile(t *testing.T, dir string, files []string, runs ...pluginRu
 	return generated, nil
 }
 
+// linkedFiles has the well-known imports, in newer versions than protocompile's own.
+var linkedFiles = protocompile.ResolverFunc(func(path string) (protocompile.SearchResult, error) {
+	file, err := protoregistry.GlobalFiles.FindFileByPath(path)
+	return protocompile.SearchResult{Desc: file}, err
+})
+
 func newRequest(t *testing.T, dir string, files []string) *pluginpb.CodeGeneratorRequest {
 	t.Helper()
 	compiled, err := (&protocompile.Compiler{
-		Resolver:       protocompile.WithStandardImports(&protocompile.SourceResolver{ImportPaths: []string{dir}}),
+		Resolver:       protocompile.CompositeResolver{&protocompile.SourceResolver{ImportPaths: []string{dir}}, linkedFiles},
 		SourceInfoMode: protocompile.SourceInfoStandard,
 	}).Compile(t.Context(), files...)
 	must(t, err)

@@ -1,0 +1,28 @@
+# The protoc plugin and its runtime.
+
+GO ?= go
+ADAPTOR_PLUGIN = ./cmd/protoc-gen-rpc-cgo-adaptor
+BUF_VERSION = v1.75.0
+BUF = build/tools/buf-$(BUF_VERSION)/buf
+
+.PHONY: adaptor test-adaptor test-adaptor-peers adaptor-protoc
+
+adaptor:
+	$(GO) build -trimpath -o build/protoc-gen-rpc-cgo-adaptor $(ADAPTOR_PLUGIN)
+
+test-adaptor:
+	$(GO) test -race -timeout 10m ./adaptor/... $(ADAPTOR_PLUGIN)/...
+
+# Runs the plugin under the real protoc and buf.
+test-adaptor-peers: adaptor-protoc $(BUF)
+	PATH='$(abspath $(dir $(BUF)))':"$$PATH" \
+		$(GO) test -race -count=1 -timeout 10m -tags peers -run 'TestProtoc|TestBuf' $(ADAPTOR_PLUGIN)
+
+# Debian keeps protoc's well-known imports in libprotobuf-dev.
+adaptor-protoc:
+	@command -v protoc >/dev/null \
+		|| { apt-get update -qq && apt-get install -y -qq protobuf-compiler libprotobuf-dev; } \
+		|| { echo 'protoc is missing: install it (on Debian, protobuf-compiler and libprotobuf-dev)' >&2; exit 1; }
+
+$(BUF):
+	GOBIN='$(CURDIR)/$(@D)' $(GO) install github.com/bufbuild/buf/cmd/buf@$(BUF_VERSION)
