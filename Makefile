@@ -15,7 +15,7 @@ GOLANGCI_LINT = build/tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
 
 .PHONY: all library command demo interop test test-go test-c test-interop test-packages lint lint-go lint-c bench bench-build clean
 
-all: library command
+all: library command adaptor
 
 library:
 	scripts/build-library.sh build
@@ -23,7 +23,7 @@ library:
 command:
 	$(GO) build -trimpath -o build/alknet ./cmd/alknet
 
-demo: all
+demo: library
 	mkdir -p build/examples
 	$(C_PROGRAM) examples/c/server.c -o build/examples/server $(C_LINK)
 	$(C_PROGRAM) examples/c/client.c -o build/examples/client $(C_LINK)
@@ -31,16 +31,17 @@ demo: all
 
 include bindings/python/targets.mk
 include bindings/node/targets.mk
+include adaptor/targets.mk
 
 interop: all python node
 	mkdir -p build/interop
 	$(GO) build -trimpath -o build/interop/go ./tests/interop/go
 	$(C_PROGRAM) tests/interop/c/*.c -o build/interop/c $(C_LINK) -lm
 
-test: test-go test-c test-python test-node test-interop
+test: test-go test-adaptor test-c test-python test-node test-interop
 
 test-go:
-	$(GO) test -race -timeout 10m ./core/... ./internal/... ./cmd/...
+	$(GO) test -race -timeout 10m ./core/... ./internal/... ./cmd/alknet
 
 test-c:
 	cmake -S . -B build/cmake -DALKNET_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=Debug
@@ -65,8 +66,8 @@ lint-go: $(GOLANGCI_LINT)
 # cgo compiles the library's own C without these warnings. All other C is built with them.
 lint-c:
 	mkdir -p build/_cgo
-	cd capi && $(GO) tool cgo -objdir ../build/_cgo -- -I../include $$($(GO) list -f '{{join .CgoFiles " "}}')
-	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -Icapi -isystem build/_cgo capi/*.c
+	cd capi/abi && $(GO) tool cgo -objdir ../../build/_cgo -- -I../../include $$($(GO) list -f '{{join .CgoFiles " "}}')
+	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -Icapi/abi -isystem build/_cgo capi/abi/*.c
 
 bench-build: library bench-python bench-node
 	mkdir -p build/bench

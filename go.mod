@@ -5,6 +5,7 @@ go 1.26.0
 require (
 	connectrpc.com/connect v1.21.1
 	github.com/bufbuild/protocompile v0.14.1
+	github.com/coder/websocket v1.8.16
 	github.com/goccy/go-json v0.12.0
 	github.com/mattn/go-pointer v0.0.1
 	github.com/quic-go/quic-go v0.66.0

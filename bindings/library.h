@@ -14,7 +14,8 @@
     X(abi_version) X(abort) X(batch_release) X(bytes_free) X(call_async) X(close) X(complete)      \
     X(connect_async) X(emit) X(error_free) X(fail) X(handle_count) X(info) X(listen) X(open)       \
     X(pause) X(queue_drain) X(queue_open) X(register) X(request_wait) X(respond) X(resume)         \
-    X(subscribe) X(try_emit)
+    X(subscribe) X(try_emit) X(cast) X(close_send) X(drain) X(duplex) X(import) X(publish)         \
+    X(receive) X(register_provider) X(send) X(session_open) X(try_send) X(update) X(use_session)
 /* clang-format on */
 
 typedef struct library {

@@ -25,27 +25,28 @@ type BatchResult struct {
 func (p *Peer) Batch(ctx context.Context, calls []BatchCall, options ...CallOption) []BatchResult {
 	window := min(1024, p.node.config.Limits.MaxInFlight)
 	results := make([]BatchResult, len(calls))
-	started := make([]*engine.Call, len(calls))
+	begun := make([]started, len(calls))
 	w := engine.NewWaiter()
 	defer w.Recycle()
 
 	collected := 0
 	collect := func() {
-		if call := started[collected]; call != nil {
-			results[collected].Output, results[collected].Err = w.Next(ctx, call)
+		if s, result := begun[collected], &results[collected]; s.call != nil {
+			result.Output, result.Err = w.Next(ctx, s.call)
+			s.end(result.Err)
 		}
-		started[collected] = nil
+		begun[collected] = started{}
 		collected++
 	}
 	for i, call := range calls {
 		if i-collected == window {
 			collect()
 		}
-		started[i], results[i].Err = p.start(ctx, call.Operation, call.Input, options, false, w)
+		begun[i], results[i].Err = start(ctx, p, ShapeCall, call.Operation, call.Input, options, w)
 		// It was not sent, and our own earlier calls may be what is in its way.
 		for CodeOf(results[i].Err) == CodeOverCapacity && collected < i {
 			collect()
-			started[i], results[i].Err = p.start(ctx, call.Operation, call.Input, options, false, w)
+			begun[i], results[i].Err = start(ctx, p, ShapeCall, call.Operation, call.Input, options, w)
 		}
 	}
 	for collected < len(calls) {

@@ -3,8 +3,6 @@ package core
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"io"
 	"iter"
 	"time"
 
@@ -12,11 +10,31 @@ import (
 	"github.com/alknet-go/alknet/core/internal/fault"
 )
 
-// A CallOption adjusts one call or subscription.
+// A Target is what a call is made on. A [*Peer] is called as this node. A
+// [*Request] makes a nested call: it invokes an operation within the reach of
+// the request's own, with that one's authority and never with its caller's.
+type Target interface {
+	owner() *Node
+}
+
+// A Shape says what a call sends and what it takes.
+type Shape uint8
+
+// Each is that of the function of its name.
+const (
+	ShapeCall Shape = iota
+	ShapeSubscribe
+	ShapeCast
+	ShapePublish
+	ShapeDuplex
+)
+
+// A CallOption adjusts one call of any shape.
 type CallOption struct {
-	timeout time.Duration
-	meta    json.RawMessage
-	token   string
+	timeout         time.Duration
+	meta            json.RawMessage
+	token           string
+	continueRunning bool
 }
 
 // WithTimeout sets a deadline, unless the context has an earlier one. Zero sets none.
@@ -28,86 +46,131 @@ func WithMeta(meta json.RawMessage) CallOption { return CallOption{meta: meta} }
 // WithCallToken sends token as this request's auth_token, in place of [WithToken]'s.
 func WithCallToken(token string) CallOption { return CallOption{token: token} }
 
-func (p *Peer) params(ctx context.Context, operation string, input any, options []CallOption) (engine.Params, error) {
-	params := engine.Params{Operation: operation, Token: p.token}
-	params.Deadline, _ = ctx.Deadline()
+// WithContinueRunning lets a nested call that has started run to its end, even
+// if its parent is aborted or answers first. It does not inherit the deadline.
+// The end of the parent's context then stops only the wait for it.
+func WithContinueRunning() CallOption { return CallOption{continueRunning: true} }
+
+// fill makes p the parameters of a call, but for its input.
+func fill(p *engine.Params, shape Shape, options []CallOption) {
+	p.Publish = shape == ShapePublish || shape == ShapeDuplex
+	switch shape {
+	case ShapeSubscribe, ShapeDuplex:
+		p.Mode = engine.Subscribe
+	case ShapeCast:
+		p.Mode = engine.Cast
+	case ShapeCall, ShapePublish:
+	}
 	for _, option := range options {
 		switch {
 		case option.timeout != 0:
-			if deadline := time.Now().Add(option.timeout); params.Deadline.IsZero() || deadline.Before(params.Deadline) {
-				params.Deadline = deadline
-			}
+			p.LimitDeadline(time.Now().Add(option.timeout))
 		case option.meta != nil:
-			params.Meta = option.meta
+			p.Meta = option.meta
 		case option.token != "":
-			params.Token = option.token
+			p.Token = option.token
+		case option.continueRunning:
+			p.ContinueRunning = true
 		}
 	}
-	if err := ctx.Err(); err != nil {
-		return params, engine.Cancelled(err)
-	}
-	var err error
-	if params.Input, err = encode(input); err != nil {
-		return params, fault.New(CodeInvalidInput, "input cannot be encoded: %w", err)
-	}
-	return params, nil
 }
 
-// Call calls an operation of the peer and decodes its output into an Out. The
-// end of ctx aborts it. On a subscription, it takes the first item and stops
-// the producer.
-func Call[Out any](ctx context.Context, p *Peer, operation string, input any, options ...CallOption) (Out, error) {
-	params, err := p.params(ctx, operation, input, options)
-	if err != nil {
-		return decodeResult[Out](nil, err)
+func startOn(t Target, p *engine.Params, w Waker) (*engine.Call, error) {
+	var (
+		call *engine.Call
+		err  *Error
+	)
+	switch t := t.(type) { // A method would make p escape to the heap.
+	case *Peer:
+		l := t.current()
+		if p.Token == "" {
+			p.Token = l.token
+		}
+		call, err = l.conn.Start(p, w)
+	case *Request:
+		call, err = t.inner().Start(p, w)
 	}
-	return decodeResult[Out](p.conn.Do(ctx, &params))
+	return call, asError(err)
+}
+
+// A started call has been through the interceptors, which wait for its outcome.
+type started struct {
+	call *engine.Call
+	done func(error)
+}
+
+func (s started) end(outcome error) {
+	if s.done != nil {
+		s.done(outcome)
+	}
+}
+
+func start(ctx context.Context, t Target, shape Shape, operation string, input any, options []CallOption, w Waker) (s started, err error) {
+	if t == nil || t == (*Request)(nil) || t == (*Peer)(nil) {
+		return s, fault.New(CodeInvalidInput, "the target is nil; only a handler's context has a request")
+	}
+	if err := ctx.Err(); err != nil {
+		return s, engine.Cancelled(err)
+	}
+	p := engine.Params{Operation: operation}
+	fill(&p, shape, options)
+	if deadline, ok := ctx.Deadline(); ok && !p.ContinueRunning {
+		p.LimitDeadline(deadline)
+	}
+	if p.Input, err = encode(input); err != nil {
+		return s, fault.New(CodeInvalidInput, "input cannot be encoded: %w", err)
+	}
+	if n := t.owner(); len(n.config.OutgoingInterceptors) > 0 {
+		call := &OutgoingCall{Target: t, Shape: shape, Operation: operation, Meta: p.Meta, Token: p.Token}
+		if s.done, err = n.interceptOutgoing(ctx, call); err != nil {
+			return s, err
+		}
+		p.Operation, p.Meta, p.Token = call.Operation, call.Meta, call.Token
+	}
+	if s.call, err = startOn(t, &p, w); err != nil {
+		s.end(err)
+	}
+	return s, err
+}
+
+func do(ctx context.Context, t Target, shape Shape, operation string, input any, options []CallOption) ([]byte, error) {
+	w := engine.NewWaiter()
+	defer w.Recycle()
+	s, err := start(ctx, t, shape, operation, input, options, w)
+	if err != nil {
+		return nil, err
+	}
+	output, err := w.Result(ctx, s.call)
+	s.end(err)
+	return output, err
+}
+
+// Call calls an operation and decodes its output into an Out. The end of ctx
+// aborts it. On a subscription, it takes the first item and stops the producer.
+func Call[Out any](ctx context.Context, t Target, operation string, input any, options ...CallOption) (Out, error) {
+	return decodeResult[Out](do(ctx, t, ShapeCall, operation, input, options))
 }
 
 // Subscribe yields the items of a subscription, and then an error if it did not
 // complete. Each range over the sequence sends one request. Leaving the loop, or
 // the end of ctx, aborts it. The producer waits while the loop is behind. On a
 // query or a mutation, it yields the one result.
-func Subscribe[Item any](ctx context.Context, p *Peer, operation string, input any, options ...CallOption) iter.Seq2[Item, error] {
+func Subscribe[Item any](ctx context.Context, t Target, operation string, input any, options ...CallOption) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
-		w := engine.NewWaiter()
-		defer w.Recycle()
-		call, err := p.start(ctx, operation, input, options, true, w)
-		if err != nil {
+		if s, err := open(ctx, t, ShapeSubscribe, operation, input, options); err != nil {
 			yield(decodeResult[Item](nil, err))
-			return
-		}
-		defer call.Abort(context.Canceled)
-		// The loop's body may be what is blocked when ctx ends.
-		defer context.AfterFunc(ctx, func() { call.Abort(ctx.Err()) })()
-		for {
-			data, err := w.Next(ctx, call)
-			if isEnd(err) {
-				return
-			}
-			if item, err := decodeResult[Item](data, err); !yield(item, err) || err != nil {
-				return
-			}
+		} else {
+			results[Item](s)(yield)
 		}
 	}
 }
 
-// isEnd tells the end of a stream from a failure that merely wraps io.EOF.
-func isEnd(err error) bool {
-	_, failed := errors.AsType[*Error](err)
-	return !failed && errors.Is(err, io.EOF)
-}
-
-func (p *Peer) start(
-	ctx context.Context, operation string, input any, options []CallOption, subscribe bool, w Waker,
-) (*engine.Call, error) {
-	params, err := p.params(ctx, operation, input, options)
-	if err != nil {
-		return nil, err
-	}
-	params.Subscribe = subscribe
-	call, failure := p.conn.Start(&params, w)
-	return call, asError(failure)
+// Cast sends a request that gets no answer, and returns once that is on its way.
+// It waits while the peer has many casts unfinished. The handler runs on if the
+// connection ends, and its failure is only logged there.
+func (p *Peer) Cast(ctx context.Context, operation string, input any, options ...CallOption) error {
+	_, err := do(ctx, p, ShapeCast, operation, input, options)
+	return err
 }
 
 func decodeResult[T any](data []byte, err error) (T, error) {

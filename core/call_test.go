@@ -73,7 +73,7 @@ func TestDeadlinesFireOnTime(t *testing.T) {
 		s := newService(t, core.Config{})
 		for timeout, want := range map[time.Duration]time.Duration{0: 30 * time.Second, time.Second: time.Second, time.Hour: time.Hour} {
 			start := time.Now()
-			stream, err := s.Local().Start("t/hang", nil, noWake{}, core.WithTimeout(timeout))
+			stream, err := core.Start(s.Local(), core.ShapeCall, "t/hang", nil, noWake{}, core.WithTimeout(timeout))
 			check(t, err)
 			equal(t, <-s.stopped != nil, true)
 			equal(t, time.Since(start), want)
@@ -81,7 +81,7 @@ func TestDeadlinesFireOnTime(t *testing.T) {
 			equal(t, failsWith(t, errorOf(stream.Poll()), core.CodeTimeout).Retryable, true)
 		}
 
-		stream, err := s.Local().StartSubscription("t/count", raw(`{"n":-1}`), noWake{})
+		stream, err := core.Start(s.Local(), core.ShapeSubscribe, "t/count", raw(`{"n":-1}`), noWake{})
 		check(t, err)
 		defer stream.Abort()
 		time.Sleep(24 * time.Hour)

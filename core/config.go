@@ -1,6 +1,7 @@
 package core
 
 import (
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -8,9 +9,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/alknet-go/alknet/core/internal/credentials"
 	"github.com/alknet-go/alknet/core/internal/engine"
-	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
@@ -26,6 +25,20 @@ type Config struct {
 	// Certificate is one that is already loaded.
 	Certificate *tls.Certificate
 
+	// Identities say who callers are, by their certificate or by a request's
+	// token. A token that resolves stands over the certificate.
+	Identities []IdentityEntry
+	// IdentityProvider is asked about what Identities lack: once for a
+	// connection's certificate, and for each request with a token. It returns nil
+	// for unknown credentials, and its error fails the request. It may be slow.
+	IdentityProvider func(context.Context, Credentials) (*Identity, error)
+	// Services declare directions, versions and features, by the first segment of a name.
+	Services map[string]Service
+
+	// The first interceptor of each kind is the outermost.
+	IncomingInterceptors []IncomingInterceptor
+	OutgoingInterceptors []OutgoingInterceptor
+
 	Limits Limits
 
 	// Logger gets what no caller can be told, such as the cause of a handler's
@@ -35,12 +48,12 @@ type Config struct {
 	// NewPeerValue makes what [Peer.Value] returns for an accepted peer. It is
 	// called before the peer's first request, and must not block.
 	NewPeerValue func() any
-	// OnConnect is called for each new peer, dialed or accepted, in a goroutine
-	// of that peer's. Requests from the peer do not wait for it.
+	// OnConnect is called for each connection, dialed, redialed or accepted, in a
+	// goroutine of its peer's. Requests from the peer do not wait for it.
 	OnConnect func(*Peer)
-	// OnDisconnect is called in the same goroutine once the connection has
-	// ended. [Peer.Err] says why.
-	OnDisconnect func(*Peer)
+	// OnDisconnect is called in the same goroutine when one has ended. If reason
+	// is Retryable, the peer is being redialed. A peer's last has one that is not.
+	OnDisconnect func(p *Peer, reason *Error)
 }
 
 // Limits bound what a node holds and how long it waits. Zero selects a default.
@@ -97,34 +110,4 @@ func setLimit[T int | time.Duration](name string, limit *T, standard, least, mos
 		return fmt.Errorf("limit %s is %v, and must be from %v to %v", name, *limit, least, most)
 	}
 	return nil
-}
-
-func (c *Config) certificate() (*tls.Certificate, error) {
-	inFiles := c.CertFile != "" || c.KeyFile != ""
-	switch {
-	case c.IdentityFile != "" && inFiles, c.Certificate != nil && (inFiles || c.IdentityFile != ""):
-		return nil, errors.New("give either an identity file or a certificate, not both")
-	case inFiles && (c.CertFile == "" || c.KeyFile == ""):
-		return nil, errors.New("a certificate file and a key file go together")
-	case inFiles:
-		return credentials.Load(c.CertFile, c.KeyFile)
-	case c.IdentityFile != "":
-		return credentials.LoadOrCreate(c.IdentityFile)
-	case c.Certificate == nil:
-		return credentials.Generate()
-	case len(c.Certificate.Certificate) == 0 || c.Certificate.PrivateKey == nil:
-		return nil, errors.New("the certificate lacks its chain or its key")
-	default:
-		return c.Certificate, nil
-	}
-}
-
-// CreateIdentityFile writes a new identity for [Config.IdentityFile], readable
-// by its owner alone, and returns its fingerprint. It never replaces a file.
-func CreateIdentityFile(path string) (fingerprint string, err error) {
-	certificate, err := credentials.Create(path)
-	if err != nil {
-		return "", fault.New(CodeInvalidInput, "%w", err)
-	}
-	return credentials.Fingerprint(certificate.Certificate[0]), nil
 }

@@ -1,20 +1,16 @@
 package core
 
 import (
-	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
 	"time"
 
 	"github.com/alknet-go/alknet/core/internal/credentials"
+	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/transport"
-	"github.com/alknet-go/alknet/core/internal/transport/quic"
 )
-
-// connectTimeout bounds a Connect whose context has no deadline.
-const connectTimeout = 10 * time.Second
 
 // A ConnectOption adjusts [Node.Connect].
 type ConnectOption func(*connectOptions)
@@ -24,6 +20,8 @@ type connectOptions struct {
 	caFile string
 	token  string
 	value  any
+
+	allowUnencrypted, once bool
 }
 
 // WithCAFile verifies a server whose URL has no pin against the CAs in a PEM
@@ -53,84 +51,94 @@ func WithToken(token string) ConnectOption {
 	return func(o *connectOptions) { o.token = token }
 }
 
+// WithUnencrypted lets ws:// dial beyond loopback.
+func WithUnencrypted() ConnectOption {
+	return func(o *connectOptions) { o.allowUnencrypted = true }
+}
+
+// WithoutReconnect makes the peer end with its first connection.
+func WithoutReconnect() ConnectOption {
+	return func(o *connectOptions) { o.once = true }
+}
+
 // WithPeerValue sets what [Peer.Value] returns. Handlers can read it even for a
 // request that arrives before Connect has returned.
 func WithPeerValue(value any) ConnectOption {
 	return func(o *connectOptions) { o.value = value }
 }
 
-// Connect dials a URL, as [Listener.URL] gives it. The server is verified by
-// the URL's pin, else by the given CAs, else by the system's. ctx bounds the
-// attempt, not the connection; without a deadline it gets 10 s. A server that
-// cannot be reached or verified is [CodeUnavailable]. After the first success
-// no operation can be registered.
-func (n *Node) Connect(ctx context.Context, url string, options ...ConnectOption) (*Peer, error) {
-	endpoint, err := parseURL(url)
+// Connect dials a URL, as [Listener.URL] gives it, or the first that works of
+// several with commas between them. The server is verified by the URL's pin,
+// else by the given CAs, else by the system's. A server that cannot be reached
+// or verified is [CodeUnavailable]. After the first success no operation can be
+// registered.
+//
+// ctx bounds this attempt; without a deadline it gets 10 s. A connection that is
+// lost later is redialed until the peer is closed. The calls that were in flight
+// fail, and are never sent again.
+func (n *Node) Connect(ctx context.Context, urls string, options ...ConnectOption) (*Peer, error) {
+	d, err := newDialer(urls, options)
 	if err != nil {
 		return nil, err
 	}
-	if endpoint.Port == 0 {
-		return nil, fault.New(CodeInvalidInput, "URL %s: port 0 cannot be dialed; use the listener's own URL", fault.Quote(url))
+	p := n.newPeer()
+	p.dialer, p.value, d.peer = d, d.value, p
+	if !d.once {
+		p.room = engine.NewRoom(n.host)
 	}
-	var o connectOptions
-	for _, option := range options {
-		option(&o)
-	}
-	o.trust.Pin, o.trust.ServerName = endpoint.Pin, cmp.Or(o.trust.ServerName, endpoint.Host)
-	if o.caFile != "" {
-		if o.trust.Roots, err = credentials.LoadRoots(o.caFile); err != nil {
-			return nil, fault.New(CodeInvalidInput, "CA file: %w", err)
-		}
+	if !n.remember(p) {
+		return nil, fault.New(CodeUnavailable, "%w", errNodeClosed)
 	}
 
-	bounded, cancel := n.connectContext(ctx)
-	defer cancel()
-	p, err := n.dial(bounded, endpoint, &o)
-	switch _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); {
-	case err == nil:
-		n.announce(p)
-		return p, nil
-	case errors.Is(ctx.Err(), context.Canceled):
-		return nil, fault.New(CodeAborted, "connecting to %s: %w", endpoint.Address(), ctx.Err())
-	case n.isClosed():
-		err = errNodeClosed
-	case bounded.Err() != nil || CodeOf(err) == CodeTimeout:
-		err = errors.New("no answer in time")
-	case untrusted:
-		return nil, fault.New(CodeUnavailable,
-			"cannot connect to %s: %w; add the server's pin to the URL (#SHA256:...), or give its CA", endpoint.Address(), err)
-	}
-	return nil, fault.New(CodeUnavailable, "cannot connect to %s: %w", endpoint.Address(), err)
-}
-
-// connectContext has a deadline, and ends if the node closes.
-func (n *Node) connectContext(ctx context.Context) (context.Context, context.CancelFunc) {
 	deadline, ok := ctx.Deadline()
 	if !ok {
 		deadline = time.Now().Add(connectTimeout)
 	}
-	ctx, cancel := context.WithDeadline(ctx, deadline)
-	stop := context.AfterFunc(n.lifetime, cancel)
-	return ctx, func() {
-		stop()
-		cancel()
+	bounded, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	defer context.AfterFunc(p.lifetime, cancel)()
+	l, err := d.dial(bounded)
+	if err == nil {
+		p.latest.Store(l)
+		p.arrive()
+		go d.supervise(l)
+		return p, nil
+	}
+
+	p.close()
+	p.depart()
+	switch {
+	case errors.Is(ctx.Err(), context.Canceled):
+		return nil, fault.New(CodeAborted, "connecting to %s: %w", d.targets[0].Address(), ctx.Err())
+	case n.isClosed():
+		return nil, fault.New(CodeUnavailable, "%w", errNodeClosed)
+	case CodeOf(err) == CodeForbidden:
+		return nil, fault.New(CodeForbidden, "%w", err)
+	default:
+		return nil, fault.New(CodeUnavailable, "%w", err)
 	}
 }
 
-func (n *Node) dial(ctx context.Context, endpoint transport.Endpoint, o *connectOptions) (*Peer, error) {
-	conn, err := quic.Dial(ctx, endpoint.Host, endpoint.Port, n.quicOptions(credentials.ClientTLS(n.certificate, o.trust)))
-	if err != nil {
-		return nil, err
+func newDialer(urls string, options []ConnectOption) (*dialer, error) {
+	d := new(dialer)
+	for _, option := range options {
+		option(&d.connectOptions)
 	}
-	p := n.newPeer(conn, nil)
-	p.token, p.value = o.token, o.value
-	n.host.Registry.Freeze()
-	if !n.run(p) {
-		return nil, errNodeClosed
+	for _, url := range splitURLs(urls) {
+		target, err := parseAddress(url, d.allowUnencrypted)
+		if err != nil {
+			return nil, err
+		}
+		if target.Port == 0 && target.Scheme != transport.Unix {
+			return nil, badURL(url, errors.New("port 0 cannot be dialed; use the listener's own URL"))
+		}
+		d.targets = append(d.targets, target)
 	}
-	if err := p.conn.Negotiate(ctx); err != nil {
-		p.conn.Close()
-		return nil, err
+	if d.caFile != "" {
+		var err error
+		if d.trust.Roots, err = credentials.LoadRoots(d.caFile); err != nil {
+			return nil, fault.New(CodeInvalidInput, "CA file: %w", err)
+		}
 	}
-	return p, nil
+	return d, nil
 }

@@ -12,15 +12,15 @@ import (
 // An OperationSummary has an operation's Name, Namespace and Type.
 type OperationSummary = registry.Summary
 
-// An OperationDescription adds Visibility, InputSchema, OutputSchema, Errors
-// and AccessControl to an [OperationSummary].
+// An OperationDescription adds Visibility, InputSchema, PublishSchema,
+// OutputSchema, Errors and Access to an [OperationSummary].
 type OperationDescription = registry.Description
 
 type schemaQuery struct {
 	Name string `json:"name"`
 }
 
-// List returns the peer's operations.
+// List returns those of the peer's operations that this node may call.
 func (p *Peer) List(ctx context.Context, options ...CallOption) ([]OperationSummary, error) {
 	listing, err := Call[registry.Listing](ctx, p, registry.ListOperation, struct{}{}, options...)
 	return listing.Operations, err
@@ -32,19 +32,22 @@ func (p *Peer) Schema(ctx context.Context, operation string, options ...CallOpti
 }
 
 func (n *Node) registerBuiltins() error {
-	operations := &n.host.Registry
-	list := func(context.Context, json.RawMessage) (registry.Listing, error) {
-		return operations.List(), nil
+	list := func(ctx context.Context, _ json.RawMessage) (registry.Listing, error) {
+		return engine.RequestFrom(ctx).List(), nil
 	}
-	describe := func(_ context.Context, query schemaQuery) (*registry.Description, error) {
-		return operations.Describe(query.Name)
+	describe := func(ctx context.Context, query schemaQuery) (*registry.Description, error) {
+		return engine.RequestFrom(ctx).Describe(query.Name)
 	}
-	return errors.Join(
-		n.register(Operation{Name: registry.ListOperation}, respondWith(n, list)),
-		n.register(Operation{
-			Name:        registry.SchemaOperation,
-			InputSchema: json.RawMessage(`{"type":"object","properties":{"name":{"type":"string"}},"required":["name"]}`),
-		}, respondWith(n, describe)),
-		operations.AddUnlisted(registry.Spec{Name: engine.NegotiateOperation}, engine.AnswerNegotiation),
-	)
+	var errs [5]error
+	errs[0] = n.add(Operation{Name: registry.ListOperation}, inGoroutine(n, respondWith(list)))
+	errs[1] = n.add(Operation{
+		Name:        registry.SchemaOperation,
+		InputSchema: json.RawMessage(`{"type":"object","properties":{"name":{"type":"string"}},"required":["name"]}`),
+	}, inGoroutine(n, respondWith(describe)))
+	_, errs[2] = n.addPlumbing(Operation{Name: engine.NegotiateOperation}, engine.AnswerNegotiation)
+	_, errs[3] = n.addPlumbing(Operation{Name: engine.DrainOperation}, engine.AnswerDrain)
+	if provider := n.config.IdentityProvider; provider != nil {
+		errs[4] = n.RegisterProvider(inGoroutine(n, respondWith(provide(provider))))
+	}
+	return errors.Join(errs[:]...)
 }

@@ -69,7 +69,7 @@ func (s script) consume(p *core.Peer, index int, closing bool) error {
 		operation, want = "t/single", 1
 	}
 	w := make(wakes, 1)
-	stream, err := p.StartSubscription(operation, raw(fmt.Sprint(index)), w, core.WithTimeout(s.Timeout))
+	stream, err := core.Start(p, core.ShapeSubscribe, operation, raw(fmt.Sprint(index)), w, core.WithTimeout(s.Timeout))
 	got := 0
 	for err == nil {
 		if got == s.AbortAfter {
@@ -157,7 +157,7 @@ func TestMixedFinishedAndAbortedCallsLeaveNothing(t *testing.T) {
 	for range 500 {
 		streams := make([]*core.Stream, 200)
 		for i := range streams {
-			if streams[i] = must(p.Start("t/echo", nil, noWake{})); i%2 == 0 {
+			if streams[i] = must(core.Start(p, core.ShapeCall, "t/echo", nil, noWake{})); i%2 == 0 {
 				streams[i].Abort()
 			}
 		}

@@ -18,10 +18,10 @@ func TestClosingFailsWhatIsInFlight(t *testing.T) {
 	for _, closed := range []string{"peer", "listener", "server"} {
 		t.Run(closed, func(t *testing.T) {
 			gone := make(chan *core.Peer, 1)
-			s := newService(t, core.Config{OnDisconnect: func(p *core.Peer) { gone <- p }})
+			s := newService(t, core.Config{OnDisconnect: func(p *core.Peer, _ *core.Error) { gone <- p }})
 			client, listener := newService(t, core.Config{}), must(s.Listen(loopback))
 			p := client.connect(t, listener.URL())
-			equal(t, p.Extensions(), []string{"shared-streams", "credit"})
+			equal(t, p.Extensions(), []string{"shared-streams", "credit", "input-streams", "casts", "pieces", "heartbeat", "drain"})
 			outcome := hang(t.Context(), p)
 			equal(t, receive(t, s.hanging).Peer().Fingerprint(), client.Fingerprint())
 

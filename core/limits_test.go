@@ -54,7 +54,7 @@ func TestOneConnectionCannotUseUpTheNode(t *testing.T) {
 	greedy, input := s.dial(t), raw(`"`+strings.Repeat("x", 10_000)+`"`)
 	var last *core.Stream
 	for range 200 {
-		last = must(greedy.Start("t/hang", input, noWake{}))
+		last = must(core.Start(greedy, core.ShapeCall, "t/hang", input, noWake{}))
 		defer last.Abort()
 	}
 	failsWith(t, errorOf(next(t, last)), core.CodeOverCapacity, "memory budget")
@@ -80,7 +80,7 @@ func TestThousandsOfStalledSubscriptions(t *testing.T) {
 	p := s.dial(t)
 	stalled := make([]*core.Stream, streams)
 	for i := range stalled {
-		stalled[i] = must(p.StartSubscription("t/count", must(json.Marshal(counting{N: items, Size: 1000})), noWake{}))
+		stalled[i] = must(core.Start(p, core.ShapeSubscribe, "t/count", must(json.Marshal(counting{N: items, Size: 1000})), noWake{}))
 	}
 	// Eight such items use up the first window.
 	eventually(t, "every window is full", func() bool { return s.produced.Load() >= 8*streams })

@@ -1,144 +1,215 @@
 package core
 
 import (
+	"context"
+	"errors"
+	"net/http"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/alknet-go/alknet/core/internal/credentials"
+	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/rpcex"
 	"github.com/alknet-go/alknet/core/internal/transport"
 	"github.com/alknet-go/alknet/core/internal/transport/quic"
+	"github.com/alknet-go/alknet/core/internal/transport/socket"
+	"github.com/alknet-go/alknet/core/internal/transport/websocket"
 )
+
+// handshakeTimeout bounds a handshake over TCP, unless the stall timeout is shorter.
+const handshakeTimeout = 10 * time.Second
+
+// ListenOptions adjust [Node.Listen] and [Node.WebSocketHandler].
+type ListenOptions struct {
+	// RequireIdentity refuses every request whose caller has no identity, and an
+	// RpcEx handshake without one.
+	RequireIdentity bool `json:"require_identity"`
+	// Origins are the web pages that may connect, besides those of the same
+	// host: such as "https://app.example.com", "*.example.com" or "*".
+	Origins []string `json:"origins"`
+	// AllowUnencrypted lets ws:// listen beyond loopback.
+	AllowUnencrypted bool `json:"allow_unencrypted"`
+}
 
 // A Listener accepts connections for a [Node].
 type Listener struct {
 	node      *Node
-	transport transport.Listener
-	url       string
-	accepting sync.WaitGroup
+	options   ListenOptions
+	address   address
+	transport transport.Listener // nil for a handler
 	closeOnce sync.Once
 
 	closed bool // guarded by node.mu
 }
 
-// Listen accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0
-// picks a free one. From then on no operation can be registered.
-func (n *Node) Listen(url string) (*Listener, error) {
-	endpoint, err := parseURL(url)
+// Listen accepts connections at a URL, with at most one set of options:
+//
+//	quic://127.0.0.1:4433     tls://127.0.0.1:4433     unix:///run/app.sock
+//	wss://127.0.0.1:8443/rpc  ws://127.0.0.1:8080      rpcex+wss://127.0.0.1:4000
+//
+// Port 0 picks a free one. From then on no operation can be registered.
+func (n *Node) Listen(url string, options ...ListenOptions) (*Listener, error) {
+	l, err := n.newListener(options)
 	if err != nil {
 		return nil, err
 	}
-	if endpoint.Pin != "" && endpoint.Pin != n.Fingerprint() {
+	a := &l.address
+	switch *a, err = parseAddress(url, l.options.AllowUnencrypted); {
+	case err != nil:
+		return nil, err
+	case a.Pin != "" && a.Pin != n.Fingerprint():
 		return nil, fault.New(CodeInvalidInput, "the URL's pin is not this node's, which is %s", n.Fingerprint())
+	case a.httpQuery != "":
+		return nil, badURL(url, errors.New("a listener's query has only RpcEx's keys, terms and compression"))
+	case len(l.options.Origins) > 0 && !a.IsWebSocket():
+		return nil, badURL(url, errors.New("only a WebSocket has origins"))
 	}
-	l := &Listener{node: n}
-	l.transport, err = quic.Listen(endpoint.Address(), quic.ListenOptions{
-		Options: n.quicOptions(credentials.ServerTLS(n.certificate)),
-		Window:  n.config.Limits.MaxConnectionBytes,
-		Admit:   l.hasRoom,
-		ResetKey: func(address string) [32]byte {
-			return credentials.DeriveKey(n.certificate, "alknet stateless reset "+address)
-		},
-	})
-	if err != nil {
-		return nil, fault.New(CodeUnavailable, "cannot listen on %s: %w", endpoint.Address(), err)
+	if l.transport, err = l.bind(); err != nil {
+		return nil, fault.New(CodeUnavailable, "cannot listen on %s: %w", a.Address(), err)
 	}
-	endpoint.Host, endpoint.Port, endpoint.Pin = dialable(endpoint.Host), l.transport.Port(), n.Fingerprint()
-	l.url = endpoint.String()
+	return l, n.enlist(l)
+}
 
-	n.mu.Lock()
-	closed := n.isClosed()
-	if !closed {
-		n.host.Registry.Freeze()
-		n.listeners[l] = struct{}{}
-		l.accepting.Go(l.accept)
+// WebSocketHandler returns a handler that serves ws:// or wss:// from an HTTP
+// server of your own, until the node closes. From then on no operation can be registered.
+func (n *Node) WebSocketHandler(options ...ListenOptions) (http.Handler, error) {
+	l, err := n.newListener(options)
+	if err != nil {
+		return nil, err
 	}
-	n.mu.Unlock()
-	if closed {
-		l.transport.Close()
-		return nil, fault.New(CodeUnavailable, "%w", errNodeClosed)
+	return l.handler(l.transportOptions()), n.enlist(l)
+}
+
+func (n *Node) newListener(options []ListenOptions) (*Listener, error) {
+	l := &Listener{node: n}
+	if len(options) > 1 {
+		return nil, fault.New(CodeInvalidInput, "a listener takes one set of options")
+	}
+	if len(options) == 1 {
+		l.options = options[0]
+	}
+	if err := websocket.CheckOrigins(l.options.Origins); err != nil {
+		return nil, fault.New(CodeInvalidInput, "%w", err)
 	}
 	return l, nil
 }
 
-// parseURL also brings the pin to its usual form.
-func parseURL(url string) (transport.Endpoint, error) {
-	endpoint, err := transport.ParseEndpoint(url)
-	if err == nil && endpoint.Pin != "" {
-		endpoint.Pin, err = credentials.ParsePin(endpoint.Pin)
+func (l *Listener) transportOptions() transport.ListenOptions {
+	n := l.node
+	return transport.ListenOptions{
+		Options:          n.transportOptions(),
+		HandshakeTimeout: min(handshakeTimeout, n.config.Limits.StallTimeout),
+		Admit:            func() bool { return n.admits(l) },
+		Accept:           l.accept,
+		Failed:           func(err error) { n.config.Logger.Error("cannot accept", "address", l.address.Address(), "cause", err) },
 	}
-	if err != nil {
-		return endpoint, fault.New(CodeInvalidInput, "URL %s: %w", fault.Quote(url), err)
-	}
-	return endpoint, nil
 }
 
-func dialable(host string) string {
-	switch address, _ := netip.ParseAddr(host); address {
-	case netip.IPv4Unspecified():
-		return "127.0.0.1"
-	case netip.IPv6Unspecified():
-		return "::1"
+func (l *Listener) handler(options transport.ListenOptions) *websocket.Handler {
+	return &websocket.Handler{ListenOptions: options, Origins: l.options.Origins, Subprotocol: l.address.subprotocol()}
+}
+
+func (l *Listener) bind() (transport.Listener, error) {
+	n, a, options := l.node, &l.address, l.transportOptions()
+	if a.IsEncrypted() {
+		options.TLS = credentials.ServerTLS(n.currentCertificate)
+	}
+	bind := socket.BindTCP
+	switch a.Scheme {
+	case transport.QUIC:
+		return quic.Listen(a.Address(), quic.ListenOptions{
+			ListenOptions: options,
+			Window:        n.config.Limits.MaxConnectionBytes,
+			ResetKey: func(address string) [32]byte {
+				return credentials.DeriveKey(n.currentCertificate(), "alknet stateless reset "+address)
+			},
+		})
+	case transport.Unix:
+		bind = socket.BindUnix
+	}
+	bound, err := bind(a.Address())
+	switch {
+	case err != nil:
+		return nil, err
+	case a.IsWebSocket():
+		return websocket.Listen(bound, a.Path, l.handler(options)), nil
 	default:
-		return host
+		return socket.Listen(bound, options), nil
 	}
 }
 
-// URL returns what a peer needs to connect securely: the address, with the
-// port that was bound, and the node's pin. A wildcard host is given as
-// loopback; from another machine, put this one's name there and keep the pin.
-func (l *Listener) URL() string { return l.url }
+func (l *Listener) accept(conn transport.Conn) {
+	n := l.node
+	var dialect *rpcex.Conn
+	if socket, ok := conn.(*websocket.Conn); ok && l.address.RpcEx {
+		dialect = rpcex.New(socket, l.address.dialect, n.host)
+		conn = dialect
+	}
+	p := n.newPeer()
+	p.listener = l
+	accepted := p.newLink(conn, engine.Options{RequireIdentity: l.options.RequireIdentity})
+	p.latest.Store(accepted)
+	if n.config.NewPeerValue != nil {
+		p.value = n.config.NewPeerValue()
+	}
 
-// Close closes the connections that the listener accepted, and frees its port.
+	var err error
+	if dialect != nil {
+		ctx, cancel := context.WithTimeout(p.lifetime, l.transportOptions().HandshakeTimeout)
+		defer cancel()
+		if err = dialect.Welcome(ctx, accepted.conn, n.Fingerprint()); err != nil {
+			n.config.Logger.Info("handshake refused", "peer", accepted.address, "cause", fault.Quote(err.Error()))
+		}
+	}
+	if err != nil || !n.remember(p) {
+		p.end()
+		p.run(accepted)
+		close(p.done)
+		return
+	}
+	p.run(accepted)
+	go p.watch(accepted)
+}
+
+// URL returns what a peer needs to connect securely: the address, with the port
+// that was bound, and the node's pin as it is now. A wildcard host is given as
+// loopback; from another machine, put this one's name there and keep the pin.
+func (l *Listener) URL() string {
+	endpoint := l.address.Endpoint
+	switch host, _ := netip.ParseAddr(endpoint.Host); host {
+	case netip.IPv4Unspecified():
+		endpoint.Host = "127.0.0.1"
+	case netip.IPv6Unspecified():
+		endpoint.Host = "::1"
+	}
+	if endpoint.Port = l.transport.Port(); endpoint.IsEncrypted() {
+		endpoint.Pin = l.node.Fingerprint()
+	}
+	return endpoint.String()
+}
+
+// Close closes the connections that the listener accepted, and frees its address.
 func (l *Listener) Close() error {
 	l.closeOnce.Do(func() {
-		n := l.node
-		n.mu.Lock()
-		l.closed = true
-		var peers []*Peer
-		for p := range n.peers {
-			if p.listener == l {
-				peers = append(peers, p)
-			}
+		l.refuse()
+		inParallel(l.node.peersOf(func(p *Peer) bool { return p.listener == l }), (*Peer).close)
+		if l.transport != nil {
+			l.transport.Close()
 		}
-		n.mu.Unlock()
-
-		closeAll(peers)
-		l.transport.Close()
-		l.accepting.Wait()
-
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		delete(n.listeners, l)
+		l.node.mu.Lock()
+		defer l.node.mu.Unlock()
+		delete(l.node.listeners, l)
 	})
 	return nil
 }
 
-func (l *Listener) hasRoom() bool {
+func (l *Listener) refuse() {
 	l.node.mu.Lock()
-	defer l.node.mu.Unlock()
-	return l.node.hasRoom(l)
-}
-
-func (l *Listener) accept() {
-	n := l.node
-	for {
-		conn, err := l.transport.Accept()
-		if err != nil {
-			n.mu.Lock()
-			closed := l.closed
-			n.mu.Unlock()
-			if !closed {
-				n.config.Logger.Error("listener failed", "url", l.url, "cause", err)
-			}
-			return
-		}
-		p := n.newPeer(conn, l)
-		if n.config.NewPeerValue != nil {
-			p.value = n.config.NewPeerValue()
-		}
-		if n.run(p) {
-			n.announce(p)
-		}
+	l.closed = true
+	l.node.mu.Unlock()
+	if l.transport != nil {
+		l.transport.Refuse()
 	}
 }

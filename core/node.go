@@ -1,20 +1,18 @@
 package core
 
 import (
+	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"log/slog"
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
-	"github.com/alknet-go/alknet/core/internal/credentials"
 	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
-	"github.com/alknet-go/alknet/core/internal/transport/pipe"
-	"github.com/alknet-go/alknet/core/internal/transport/quic"
+	"github.com/alknet-go/alknet/core/internal/transport"
 	"github.com/alknet-go/alknet/internal/workers"
 )
 
@@ -26,15 +24,17 @@ var errNodeClosed = errors.New("the node is closed")
 // A Node has a certificate, operations and any number of connections. It is
 // safe for concurrent use.
 type Node struct {
-	config      Config // with its defaults filled in
-	certificate *tls.Certificate
-	leaf        *x509.Certificate
-	host        *engine.Host
-	handlers    workers.Pool[handlerTask]
-	local       func() *Peer
-	lifetime    context.Context
-	end         context.CancelFunc
-	closeOnce   sync.Once
+	config    Config // with its defaults filled in
+	own       atomic.Pointer[ownCertificate]
+	host      *engine.Host
+	handlers  workers.Pool[handlerTask]
+	local     *Peer
+	arrivals  atomic.Uint64
+	closeOnce sync.Once
+
+	// lifetime ends when the node takes no more connections.
+	lifetime context.Context
+	end      context.CancelFunc
 
 	mu        sync.Mutex // guards the rest, and the end of lifetime
 	listeners map[*Listener]struct{}
@@ -44,61 +44,92 @@ type Node struct {
 
 // NewNode returns a node with no operations but those for discovery.
 func NewNode(config Config) (*Node, error) {
-	if err := config.Limits.resolve(); err != nil {
-		return nil, fault.New(CodeInvalidInput, "%w", err)
-	}
-	certificate, err := config.certificate()
-	if err != nil {
-		return nil, fault.New(CodeInvalidInput, "%w", err)
-	}
-	leaf, err := x509.ParseCertificate(certificate.Certificate[0])
-	if err != nil {
+	services, err := copyServices(config.Services)
+	if err = errors.Join(err, config.Limits.resolve()); err != nil {
 		return nil, fault.New(CodeInvalidInput, "%w", err)
 	}
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
-
-	limits := config.Limits
 	n := &Node{
-		config:      config,
-		certificate: certificate,
-		leaf:        leaf,
-		host: engine.NewHost(engine.Limits{
-			MaxFrameBytes:      limits.MaxFrameBytes,
-			MaxDepth:           limits.MaxDepth,
-			MaxInFlight:        limits.MaxInFlight,
-			MaxConnectionBytes: limits.MaxConnectionBytes,
-			CallTimeout:        limits.CallTimeout,
-			StallTimeout:       limits.StallTimeout,
-		}, limits.MaxNodeBytes, config.Logger),
+		config:    config,
+		host:      engine.NewHost(engine.Limits(config.Limits), config.Logger),
 		listeners: make(map[*Listener]struct{}),
 		peers:     make(map[*Peer]struct{}),
 	}
-	n.lifetime, n.end = context.WithCancel(context.Background())
-	n.local = sync.OnceValue(n.connectLocally)
-	if err := n.registerBuiltins(); err != nil {
+	n.host.Services, n.config.Identities = services, nil
+	err = n.Update(Update{
+		IdentityFile: config.IdentityFile, CertFile: config.CertFile, KeyFile: config.KeyFile, Certificate: config.Certificate,
+		Identities: config.Identities,
+	})
+	if err = cmp.Or(err, n.registerBuiltins()); err != nil {
 		return nil, err
 	}
+	n.lifetime, n.end = context.WithCancel(context.Background())
+
+	n.local = n.newPeer()
+	loop := engine.NewLoop(n.host, engine.Options{Owner: n.local, Fingerprint: n.Fingerprint()})
+	n.local.latest.Store(&link{conn: loop, address: "local", certificate: n.own.Load().leaf})
 	return n, nil
 }
 
-// Fingerprint returns the pin of the node's certificate: "SHA256:" and its digest.
-func (n *Node) Fingerprint() string { return credentials.Fingerprint(n.leaf.Raw) }
-
-// Local returns the node itself as a peer. Calls to it use no socket, and
-// otherwise behave as remote ones do. It lasts as long as the node: its Close
+// Local returns the node itself as a peer. Calls to it use no socket, and are
+// otherwise checked as remote ones are. It lasts as long as the node: its Close
 // does nothing, and OnConnect and OnDisconnect do not report it.
-func (n *Node) Local() *Peer { return n.local() }
+func (n *Node) Local() *Peer { return n.local }
 
-func (n *Node) connectLocally() *Peer {
-	near, far := pipe.New(n.leaf)
-	caller, responder := n.newPeer(near, nil), n.newPeer(far, nil)
-	caller.local, responder.local = true, true
-	engine.AgreeLocally(caller.conn, responder.conn)
-	n.run(caller)
-	n.run(responder)
-	return caller
+// Peers returns those that are connected, dialed or accepted, oldest first.
+func (n *Node) Peers() []*Peer {
+	peers := n.peersOf(func(p *Peer) bool { return p.arrival.Load() != 0 && p.State() == Connected })
+	slices.SortFunc(peers, func(a, b *Peer) int { return cmp.Compare(a.arrival.Load(), b.arrival.Load()) })
+	return peers
+}
+
+func (n *Node) peersOf(keep func(*Peer) bool) []*Peer {
+	n.mu.Lock()
+	peers := slices.Collect(maps.Keys(n.peers))
+	n.mu.Unlock()
+	return slices.DeleteFunc(peers, func(p *Peer) bool { return !keep(p) })
+}
+
+// Drain closes the node in good order. It takes no more connections, refuses new
+// requests with a retryable [CodeUnavailable], and tells its peers to send theirs
+// elsewhere. Each connection closes once it has nothing in flight. When ctx ends,
+// or without a deadline after the call timeout, the rest are closed, and the
+// error is [CodeTimeout] or [CodeAborted].
+func (n *Node) Drain(ctx context.Context) error {
+	if _, ok := ctx.Deadline(); !ok {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, n.config.Limits.CallTimeout)
+		defer cancel()
+	}
+	listeners, peers := n.stopAdmitting()
+	for _, l := range listeners {
+		l.refuse()
+	}
+	var cut atomic.Bool
+	drain := func(conn *engine.Conn) {
+		if !conn.Drain(ctx) {
+			cut.Store(true)
+		}
+	}
+	// A handler may still need a peer that this node dialed, so those come second.
+	for _, dialed := range []bool{false, true} {
+		inParallel(peers, func(p *Peer) {
+			if p.Dialed() == dialed {
+				p.eachLink(drain)
+				p.close()
+			}
+		})
+	}
+	if !n.host.AwaitSurvivors(ctx) {
+		cut.Store(true)
+	}
+	_ = n.Close() // It never fails.
+	if cut.Load() {
+		return engine.Cancelled(ctx.Err())
+	}
+	return nil
 }
 
 // Close closes the listeners and the connections. Calls in flight fail, and
@@ -106,11 +137,10 @@ func (n *Node) connectLocally() *Peer {
 // handlers, so one of them may call it.
 func (n *Node) Close() error {
 	n.closeOnce.Do(func() {
-		n.mu.Lock()
-		n.end()
-		listeners, peers := slices.Collect(maps.Keys(n.listeners)), slices.Collect(maps.Keys(n.peers))
-		n.mu.Unlock()
-		closeAll(peers)
+		listeners, peers := n.stopAdmitting()
+		n.local.current().conn.Close()
+		n.local.depart()
+		inParallel(peers, (*Peer).close)
 		for _, l := range listeners {
 			_ = l.Close()
 		}
@@ -120,78 +150,67 @@ func (n *Node) Close() error {
 	return nil
 }
 
-// closeAll closes in parallel, because each may wait for its peer.
-func closeAll(peers []*Peer) {
-	var closers sync.WaitGroup
-	for _, p := range peers {
-		closers.Go(p.conn.Close)
-	}
-	closers.Wait()
+func (n *Node) stopAdmitting() ([]*Listener, []*Peer) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.end()
+	return slices.Collect(maps.Keys(n.listeners)), slices.Collect(maps.Keys(n.peers))
 }
 
 func (n *Node) isClosed() bool { return n.lifetime.Err() != nil }
+
+// enlist makes l the node's, or closes it if it came too late.
+func (n *Node) enlist(l *Listener) error {
+	n.mu.Lock()
+	closed := n.isClosed()
+	n.host.Registry.Freeze()
+	n.listeners[l] = struct{}{}
+	n.mu.Unlock()
+	if closed {
+		_ = l.Close() // It never fails.
+		return fault.New(CodeUnavailable, "%w", errNodeClosed)
+	}
+	return nil
+}
+
+func (n *Node) admits(l *Listener) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.hasRoom(l)
+}
 
 // hasRoom reports whether l, or with nil a dial, may add a peer. It needs n.mu.
 func (n *Node) hasRoom(l *Listener) bool {
 	return !n.isClosed() && (l == nil || !l.closed && n.accepted < n.config.Limits.MaxConnections)
 }
 
-// run starts serving p, and closes it at once if it came too late or is one too many.
-func (n *Node) run(p *Peer) bool {
+// remember makes p the node's, unless it came too late or is one too many.
+func (n *Node) remember(p *Peer) bool {
 	n.mu.Lock()
-	welcome := n.hasRoom(p.listener)
-	if welcome {
-		n.peers[p] = struct{}{}
-		if p.listener != nil {
-			n.accepted++
-		}
-	}
-	n.mu.Unlock()
-	if !welcome {
-		p.transport.Close()
-		p.conn.Run()
+	defer n.mu.Unlock()
+	if !n.hasRoom(p.listener) {
 		return false
 	}
-
-	go func() {
-		p.conn.Run()
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		delete(n.peers, p)
-		if p.listener != nil {
-			n.accepted--
-		}
-	}()
+	n.peers[p] = struct{}{}
+	if p.listener != nil {
+		n.accepted++
+	}
 	return true
 }
 
-// announce reports p's connection and, in time, its end.
-func (n *Node) announce(p *Peer) {
-	if n.config.OnConnect == nil && n.config.OnDisconnect == nil {
-		return
-	}
-	go func() {
-		n.notify(n.config.OnConnect, p)
-		<-p.Done()
-		n.notify(n.config.OnDisconnect, p)
-	}()
-}
-
-func (n *Node) notify(callback func(*Peer), p *Peer) {
-	defer func() {
-		if value := recover(); value != nil {
-			n.config.Logger.Error("peer callback panicked", "peer", p.RemoteAddr(), "cause", value)
-		}
-	}()
-	if callback != nil {
-		callback(p)
+func (n *Node) forget(p *Peer) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	delete(n.peers, p)
+	if p.listener != nil {
+		n.accepted--
 	}
 }
 
-func (n *Node) quicOptions(config *tls.Config) quic.Options {
+func (n *Node) transportOptions() transport.Options {
 	// A plain peer needs a stream for each request, and more for its aborts
 	// and to be told that it is over the limit.
 	const spareStreams = 1024
 	limits := n.config.Limits
-	return quic.Options{TLS: config, IdleTimeout: limits.IdleTimeout, MaxStreams: limits.MaxInFlight + spareStreams}
+	return transport.Options{IdleTimeout: limits.IdleTimeout, MaxStreams: limits.MaxInFlight + spareStreams}
 }

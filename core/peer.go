@@ -1,71 +1,226 @@
 package core
 
 import (
+	"context"
 	"crypto/x509"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/alknet-go/alknet/core/internal/credentials"
 	"github.com/alknet-go/alknet/core/internal/engine"
+	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/transport"
 )
 
+// A State says whether a peer is connected.
+type State string
+
+const (
+	// Connected means that calls go out at once.
+	Connected State = "connected"
+	// Reconnecting means that a dialed peer is being dialed again. Calls wait for that, within their deadline.
+	Reconnecting State = "reconnecting"
+	// Closed is for good.
+	Closed State = "closed"
+)
+
 // A Peer is the node at the other end of a connection, whichever side dialed.
-// It is safe for concurrent use.
+// One that was dialed outlasts its connections. It is safe for concurrent use.
 type Peer struct {
-	node      *Node
-	listener  *Listener // nil unless it was accepted
-	transport transport.Conn
-	conn      *engine.Conn
-	token     string
-	value     any
-	local     bool
+	node     *Node
+	listener *Listener    // nil unless it was accepted
+	dialer   *dialer      // nil unless it was dialed
+	room     *engine.Conn // for calls between connections; nil unless it is redialed
+	value    any
+	arrival  atomic.Uint64 // its place among the node's peers, from 1, once it has been announced
+	latest   atomic.Pointer[link]
+
+	// lifetime ends with Close, and with the node's.
+	lifetime context.Context
+	end      context.CancelFunc
+	done     chan struct{}
+
+	mu      sync.Mutex // guards the rest
+	links   map[*link]struct{}
+	imports []ImportOptions
 }
 
-func (n *Node) newPeer(t transport.Conn, l *Listener) *Peer {
-	p := &Peer{node: n, listener: l, transport: t, conn: engine.New(n.host, t)}
-	p.conn.Owner = p
+// A link is one of a peer's connections.
+type link struct {
+	conn        *engine.Conn
+	transport   transport.Conn // nil for the node itself
+	address     string
+	certificate *x509.Certificate
+	token       string // of the requests that name none
+}
+
+func (n *Node) newPeer() *Peer {
+	p := &Peer{node: n, done: make(chan struct{}), links: make(map[*link]struct{})}
+	p.lifetime, p.end = context.WithCancel(n.lifetime)
 	return p
 }
 
-// RemoteAddr returns the peer's host and port, or "local" for the node itself.
-func (p *Peer) RemoteAddr() string { return p.transport.RemoteAddr() }
+func (p *Peer) newLink(t transport.Conn, options engine.Options) *link {
+	l := &link{transport: t, address: t.RemoteAddr(), certificate: t.Certificate()}
+	if options.Owner, options.Room = p, p.room; l.certificate != nil {
+		options.Fingerprint = credentials.Fingerprint(l.certificate.Raw)
+	}
+	l.conn = engine.New(p.node.host, t, options)
+	return l
+}
+
+// run serves a link until it ends, or closes it at once if the peer has been closed.
+func (p *Peer) run(l *link) {
+	p.latest.CompareAndSwap(nil, l)
+	p.mu.Lock()
+	p.links[l] = struct{}{}
+	if p.lifetime.Err() != nil {
+		l.transport.Close()
+	}
+	p.mu.Unlock()
+	go func() {
+		l.conn.Run()
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		delete(p.links, l)
+	}()
+}
+
+// eachLink waits for f on each of the links that have not ended, in parallel.
+func (p *Peer) eachLink(f func(*engine.Conn)) {
+	p.mu.Lock()
+	links := slices.Collect(maps.Keys(p.links))
+	p.mu.Unlock()
+	inParallel(links, func(l *link) { f(l.conn) })
+}
+
+// watch reports an accepted peer's one connection, from its start to its end.
+func (p *Peer) watch(l *link) {
+	// What a host does first with a new peer works better once that has negotiated.
+	const patience = 250 * time.Millisecond
+	select {
+	case <-l.conn.Settled():
+	case <-l.conn.Retired():
+	case <-time.After(patience):
+	}
+	p.arrive()
+	ended := make(chan *Error, 1)
+	go func() {
+		<-l.conn.Retired()
+		p.dropImports(l)
+		<-l.conn.Done()
+		p.depart()
+		ended <- p.reason(l, false)
+	}()
+	p.announce(nil)
+	p.announce(<-ended)
+}
+
+func (p *Peer) arrive() { p.arrival.Store(p.node.arrivals.Add(1)) }
+
+func (p *Peer) depart() {
+	p.end()
+	p.node.forget(p)
+	close(p.done)
+}
+
+func (p *Peer) reason(l *link, redialing bool) *Error {
+	reason := fault.New(CodeInternal, "connection closed: %w", l.conn.Err().Unwrap())
+	reason.Retryable = redialing
+	return reason
+}
+
+// announce tells the host of a connection or, with a reason, of the end of one.
+func (p *Peer) announce(reason *Error) {
+	config := &p.node.config
+	defer func() {
+		if value := recover(); value != nil {
+			config.Logger.Error("peer callback panicked", "peer", p.RemoteAddr(), "cause", value)
+		}
+	}()
+	if reason == nil && config.OnConnect != nil {
+		config.OnConnect(p)
+	} else if reason != nil && config.OnDisconnect != nil {
+		config.OnDisconnect(p, reason)
+	}
+}
+
+func (p *Peer) current() *link { return p.latest.Load() }
+
+func (p *Peer) owner() *Node { return p.node }
+
+// RemoteAddr returns the peer's host and port, a socket's file, or "local" for the node itself.
+func (p *Peer) RemoteAddr() string { return p.current().address }
 
 // Dialed reports whether this node made the connection with [Node.Connect].
-func (p *Peer) Dialed() bool { return p.listener == nil && !p.local }
+func (p *Peer) Dialed() bool { return p.dialer != nil }
 
 // IsLocal reports whether the peer is the node itself, as with [Node.Local].
-func (p *Peer) IsLocal() bool { return p.local }
+func (p *Peer) IsLocal() bool { return p.current().transport == nil }
 
 // Value returns what [WithPeerValue] or [Config.NewPeerValue] gave, or nil.
 func (p *Peer) Value() any { return p.value }
 
 // Certificate returns the certificate whose key the peer holds, or nil if it
 // showed none. That of an accepted peer has not been checked against any CA.
-func (p *Peer) Certificate() *x509.Certificate { return p.transport.Certificate() }
+func (p *Peer) Certificate() *x509.Certificate { return p.current().certificate }
 
 // Fingerprint returns the pin of the peer's certificate, or "" if it has none.
-func (p *Peer) Fingerprint() string {
-	if certificate := p.Certificate(); certificate != nil {
-		return credentials.Fingerprint(certificate.Raw)
+func (p *Peer) Fingerprint() string { return p.current().conn.Fingerprint }
+
+// Extensions returns the protocol extensions in use. A plain peer has none.
+func (p *Peer) Extensions() []string { return p.current().conn.Extensions() }
+
+// State returns the peer's state now. [Config.OnConnect] and [Config.OnDisconnect] hear of changes.
+func (p *Peer) State() State {
+	switch {
+	case p.Err() == nil:
+		return Connected
+	case p.redials():
+		return Reconnecting
+	default:
+		return Closed
 	}
-	return ""
 }
 
-// Extensions returns the protocol extensions in use. A plain peer has none,
-// and neither has an accepted one until it has negotiated.
-func (p *Peer) Extensions() []string { return p.conn.Extensions() }
+func (p *Peer) redials() bool { return p.room != nil && p.lifetime.Err() == nil }
 
-// Done is closed when the connection has ended.
-func (p *Peer) Done() <-chan struct{} { return p.conn.Done() }
+// Done is closed when the peer is [Closed], and its connections have ended.
+func (p *Peer) Done() <-chan struct{} { return p.done }
 
-// Err returns nil while the connection lasts. Then it is "connection closed",
+// Err returns nil while the peer is [Connected]. Then it is "connection closed",
 // and wraps the cause.
-func (p *Peer) Err() error { return asError(p.conn.Err()) }
+func (p *Peer) Err() error { return asError(p.current().conn.Err()) }
 
-// Close ends the connection. Calls in flight fail, in both directions. Replies
-// that were already made get up to half a second to arrive.
+// Close ends the connection, and any redialing. Calls in flight fail, in both
+// directions. Replies and casts that were already made get up to half a second to arrive.
 func (p *Peer) Close() error {
-	if !p.local {
-		p.conn.Close()
+	if p.IsLocal() {
+		return nil
 	}
+	p.close()
 	return nil
+}
+
+func (p *Peer) close() {
+	p.stopRedialing()
+	p.eachLink((*engine.Conn).Close)
+}
+
+func (p *Peer) stopRedialing() {
+	p.end()
+	if p.room != nil {
+		p.room.Close()
+	}
+}
+
+func inParallel[T any](all []T, f func(T)) {
+	var group sync.WaitGroup
+	for _, each := range all {
+		group.Go(func() { f(each) })
+	}
+	group.Wait()
 }

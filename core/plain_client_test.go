@@ -92,7 +92,7 @@ func TestListenerCallsAPlainClient(t *testing.T) {
 	s, p := plainClient(t, core.Limits{})
 	peer := receive(t, s.peers)
 	equal(t, peer.Fingerprint(), "")
-	call := must(peer.Start("client/name", nil, noWake{}))
+	call := must(core.Start(peer, core.ShapeCall, "client/name", nil, noWake{}))
 	stream, request := p.acceptRequest("/client/name")
 	stream.respond(request.ID, `"raw"`)
 	equal(t, string(must(next(t, call))), `"raw"`)

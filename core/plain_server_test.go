@@ -17,7 +17,7 @@ func plainServer(t *testing.T) (rawPeer, *core.Peer) {
 func TestCallingAPlainServer(t *testing.T) {
 	p, peer := plainServer(t)
 	equal(t, peer.Extensions(), nil)
-	first, second := must(peer.Start("a/b", raw(`[1]`), noWake{})), must(peer.Start("a/b", raw(`[1]`), noWake{}))
+	first, second := must(core.Start(peer, core.ShapeCall, "a/b", raw(`[1]`), noWake{})), must(core.Start(peer, core.ShapeCall, "a/b", raw(`[1]`), noWake{}))
 	for range 2 {
 		stream, request := p.acceptRequest("/a/b")
 		equal(t, request.Payload, map[string]raw{
@@ -29,12 +29,12 @@ func TestCallingAPlainServer(t *testing.T) {
 	}
 	equal(t, string(must(next(t, first)))+string(must(next(t, second))), "nullnull")
 
-	call := must(peer.Start("a/b", nil, noWake{}))
+	call := must(core.Start(peer, core.ShapeCall, "a/b", nil, noWake{}))
 	stream, request := p.acceptRequest("/a/b")
 	stream.send("call.error", request.ID, `{"code":"NOVEL","message":"m"}`)
 	equal(t, failsWith(t, errorOf(next(t, call)), "NOVEL").Class(), core.CodeInternal)
 
-	call = must(peer.Start("a/b", nil, noWake{}))
+	call = must(core.Start(peer, core.ShapeCall, "a/b", nil, noWake{}))
 	stream, request = p.acceptRequest("/a/b")
 	stream.respond(request.ID, `[1,`)
 	failsWith(t, errorOf(next(t, call)), core.CodeInvalidInput, "unusable reply")
@@ -49,7 +49,7 @@ func TestStoppingAPlainProducer(t *testing.T) {
 	for name, results := range map[string]int{"abort": 0, "call with a silent producer": 1, "call with a busy producer": 2} {
 		t.Run(name, func(t *testing.T) {
 			p, peer := plainServer(t)
-			call := must(peer.Start("a/ticks", nil, noWake{}))
+			call := must(core.Start(peer, core.ShapeCall, "a/ticks", nil, noWake{}))
 			defer call.Abort()
 			stream, request := p.acceptRequest("/a/ticks")
 			for range results {
@@ -80,7 +80,7 @@ func TestEndOfAPlainSubscription(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			p, peer := plainServer(t)
-			subscription := must(peer.StartSubscription("a/b", nil, noWake{}))
+			subscription := must(core.Start(peer, core.ShapeSubscribe, "a/b", nil, noWake{}))
 			stream, request := p.acceptRequest("/a/b")
 			equal(t, len(request.Payload), 3) // No credit, and no timeout.
 			for range c.items {
@@ -117,7 +117,7 @@ func TestStalledSubscriptionsToAPlainServer(t *testing.T) {
 	subscriptions := make([]*core.Stream, streams)
 	finished := make(chan struct{}, streams)
 	for i := range subscriptions {
-		subscriptions[i] = must(peer.StartSubscription("a/flood", nil, noWake{}))
+		subscriptions[i] = must(core.Start(peer, core.ShapeSubscribe, "a/flood", nil, noWake{}))
 		stream, request := p.acceptRequest("/a/flood")
 		go func() {
 			for n := range items {
@@ -143,7 +143,7 @@ func TestProducerThatCannotBeSlowed(t *testing.T) {
 	for name, hello := range map[string]string{"plain, on another stream": "", "ignoring credit": `{"extensions":["credit","shared-streams"]}`} {
 		t.Run(name, func(t *testing.T) {
 			p, peer := rawServer(t, newService(t, core.Config{}), hello)
-			subscription := must(peer.StartSubscription("a/flood", nil, noWake{}))
+			subscription := must(core.Start(peer, core.ShapeSubscribe, "a/flood", nil, noWake{}))
 			_, request := p.acceptRequest("/a/flood")
 			stream := p.open()
 			for range 12 {

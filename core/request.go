@@ -7,13 +7,13 @@ import (
 	"github.com/alknet-go/alknet/core/internal/engine"
 )
 
-// A Request is a peer's call or subscription that this node serves. It is safe
-// for concurrent use.
+// A Request is a call of any shape that this node serves, and the [Target] of the
+// nested calls that its handler makes. It is safe for concurrent use.
 //
 // A function given to [Node.Register] must see to it that Respond, Complete,
 // Fail or Abort is called, even after the request was cancelled; until then it
 // counts against the connection's limits. Each of the four ends the request,
-// whatever it returns. [Handle] and [HandleStream] do that by themselves.
+// whatever it returns. [Handle] and its kin do that by themselves.
 type Request engine.Request
 
 // RequestFrom returns the request of a handler's context, or nil.
@@ -21,7 +21,10 @@ func RequestFrom(ctx context.Context) *Request { return (*Request)(engine.Reques
 
 func (r *Request) inner() *engine.Request { return (*engine.Request)(r) }
 
-// Peer returns the caller, which the handler may call in turn.
+func (r *Request) owner() *Node { return r.Peer().node }
+
+// Peer returns the peer that sent the request, or the first of its ancestors.
+// The handler may call it in turn.
 func (r *Request) Peer() *Peer {
 	p, _ := r.inner().Conn().Owner.(*Peer)
 	return p
@@ -31,7 +34,34 @@ func (r *Request) Peer() *Peer {
 func (r *Request) ID() string { return r.inner().ID() }
 
 // Operation returns the operation's name.
-func (r *Request) Operation() string { return r.inner().Operation() }
+func (r *Request) Operation() string { return r.inner().Entry().Name }
+
+// Provenance returns where the operation came from.
+func (r *Request) Provenance() Provenance { return r.inner().Entry().Provenance }
+
+// Caller returns a copy of the identity that the request was checked as, or nil.
+// That of a nested call is its parent's [Operation.Authority].
+func (r *Request) Caller() *Identity { return r.inner().Caller().Clone() }
+
+// Internal reports whether the request is a nested call. Nothing else can make it so.
+func (r *Request) Internal() bool { return r.inner().Parent() != nil }
+
+// IsCast reports whether the request is one that gets no answer. End it all the same.
+func (r *Request) IsCast() bool { return r.inner().IsCast() }
+
+// ParentID returns the ID of the request that invoked this one, or "".
+func (r *Request) ParentID() string {
+	if parent := r.inner().Parent(); parent != nil {
+		return parent.ID()
+	}
+	return ""
+}
+
+// Capability returns one of the operation's own [Operation.Capabilities].
+func (r *Request) Capability(name string) (Secret, bool) {
+	secret, ok := r.inner().Entry().Capabilities[name]
+	return secret, ok
+}
 
 // Input returns valid JSON that matches the operation's schema.
 func (r *Request) Input() json.RawMessage { return r.inner().Input() }
@@ -45,24 +75,34 @@ func (r *Request) Context() context.Context { return r.inner().Context() }
 // Err returns nil while the caller waits, and then why it no longer does.
 func (r *Request) Err() error { return asError(r.inner().Err()) }
 
-// Watch has w woken when the request is cancelled, and when an item that
-// TryEmit turned away may be offered again.
+// Watch has w woken when the request is cancelled, when an item that TryEmit
+// turned away may be offered again, and when Poll has news.
 func (r *Request) Watch(w Waker) { r.inner().Watch(w) }
 
-// Respond ends a query or a mutation with its output. Empty stands for null.
+// Respond ends the request with its one output. Empty stands for null.
 func (r *Request) Respond(output json.RawMessage) error { return asError(r.inner().Respond(output)) }
 
 // Emit sends an item of a subscription, and waits while the consumer is behind.
 // After an error the subscription is over.
-func (r *Request) Emit(item json.RawMessage) error { return asError(r.inner().Emit(item)) }
+func (r *Request) Emit(item json.RawMessage) error {
+	_, err := r.inner().Emit(item, true)
+	return asError(err)
+}
 
 // TryEmit is Emit that returns false instead of waiting.
 func (r *Request) TryEmit(item json.RawMessage) (sent bool, err error) {
-	sent, failure := r.inner().TryEmit(item)
+	sent, failure := r.inner().Emit(item, false)
 	return sent, asError(failure)
 }
 
-// Complete ends a subscription after its last item.
+// Receive waits for the next item of the request's input stream. After the last
+// it returns [io.EOF] itself, or an [*Error].
+func (r *Request) Receive() (json.RawMessage, error) { return r.inner().Receive(true) }
+
+// Poll is Receive that returns nil and nil instead of waiting.
+func (r *Request) Poll() (json.RawMessage, error) { return r.inner().Receive(false) }
+
+// Complete ends a stream of items after its last item.
 func (r *Request) Complete() error { return asError(r.inner().Complete()) }
 
 // Fail ends the request with an error, as a handler does by returning one.

@@ -13,29 +13,46 @@ type Waker interface {
 	Wake()
 }
 
-// A Stream is a call or a subscription that is polled instead of waited for.
-// It counts against the connection's limits until Poll has returned its last
+// A Stream is a call of any shape that is polled instead of waited for. It
+// counts against the connection's limits until Poll has returned its last
 // result or its error, or until Abort. It is safe for concurrent use.
 type Stream engine.Call
 
-// Start is [Call] without blocking. w is woken when the stream has its result,
-// which may be before Start returns.
-func (p *Peer) Start(operation string, input json.RawMessage, w Waker, options ...CallOption) (*Stream, error) {
-	call, err := p.start(context.Background(), operation, input, options, false, w)
+// Start makes a call without blocking. w is woken when the stream has news,
+// which may be before Start returns. After a wake, poll until there is nothing:
+// w is not woken again while items remain. A cast's one result is null.
+func Start(t Target, shape Shape, operation string, input json.RawMessage, w Waker, options ...CallOption) (*Stream, error) {
+	p := engine.Params{Operation: operation, Input: input}
+	fill(&p, shape, options)
+	call, err := startOn(t, &p, w)
 	return (*Stream)(call), err
 }
 
-// StartSubscription is [Subscribe] without blocking. After a wake, poll until
-// there is nothing: w is not woken again while items remain.
-func (p *Peer) StartSubscription(operation string, input json.RawMessage, w Waker, options ...CallOption) (*Stream, error) {
-	call, err := p.start(context.Background(), operation, input, options, true, w)
-	return (*Stream)(call), err
-}
+func (s *Stream) inner() *engine.Call { return (*engine.Call)(s) }
 
 // Poll returns the next result, or nil and nil if there is none yet. After the
 // last result it returns [io.EOF] itself, or an [*Error].
-func (s *Stream) Poll() (json.RawMessage, error) { return (*engine.Call)(s).Poll() }
+func (s *Stream) Poll() (json.RawMessage, error) { return s.inner().Poll() }
+
+// Receive is Poll that waits.
+func (s *Stream) Receive() (json.RawMessage, error) { return s.inner().Receive() }
+
+// Send sends an item of the call's input stream, and waits while the handler is
+// behind. After an error the call is over.
+func (s *Stream) Send(item json.RawMessage) error {
+	_, err := s.inner().Send(item, true)
+	return asError(err)
+}
+
+// TrySend is Send that returns false instead of waiting. The waker then hears when to try again.
+func (s *Stream) TrySend(item json.RawMessage) (sent bool, err error) {
+	sent, failure := s.inner().Send(item, false)
+	return sent, asError(failure)
+}
+
+// CloseSend ends the call's input stream.
+func (s *Stream) CloseSend() error { return asError(s.inner().CloseSend()) }
 
 // Abort stops the handler and drops the items that were not polled. Poll then
 // returns [CodeAborted], unless only the outcome was left to poll.
-func (s *Stream) Abort() { (*engine.Call)(s).Abort(context.Canceled) }
+func (s *Stream) Abort() { s.inner().Abort(context.Canceled) }

@@ -190,7 +190,7 @@ func (s *service) listen(t *testing.T) string {
 
 func (s *service) connect(t *testing.T, url string, options ...core.ConnectOption) *core.Peer {
 	t.Helper()
-	peer, err := s.Connect(t.Context(), url, options...)
+	peer, err := s.Connect(t.Context(), url, append(options, core.WithoutReconnect())...)
 	check(t, err)
 	return peer
 }

@@ -1,5 +1,5 @@
 /*
- * alknet: two-way calls and streams over encrypted QUIC.
+ * alknet: two-way calls and streams over QUIC, TLS, Unix sockets and WebSockets.
  *
  * Handles. Every object is an alknet_handle: never zero, and never reused. One
  * that is zero, stale, closed or of the wrong kind gives ALKNET_INVALID_HANDLE.
@@ -17,8 +17,8 @@
  * a callback. Callbacks run on the library's threads, never inside the function
  * that set them up, and may start before it returns. Those of one handle come
  * in order and never overlap. Those of different handles run concurrently, so
- * one that blocks holds up no other. A callback must return: it must not
- * longjmp, throw or end its thread.
+ * one that blocks holds up no other, within "max_callback_threads". A callback must return: it must
+ * not longjmp, throw or end its thread.
  *
  * Queues. Wherever callbacks are given, a queue can be given instead. The same
  * events then wait there until you drain them, on a thread of your own.
@@ -94,8 +94,9 @@ typedef enum alknet_status {
     ALKNET_INVALID_HANDLE = 100,   /* Zero, stale, closed or of the wrong kind. */
     ALKNET_INVALID_ARGUMENT = 101, /* A NULL where data is needed, or a struct's wrong size. */
     ALKNET_FORKED = 102,           /* This process is a fork of the one that loaded the library. */
-    ALKNET_WOULD_BLOCK = 103,      /* See alknet_try_emit. */
-    ALKNET_CLOSING = 104           /* See alknet_close. */
+    ALKNET_WOULD_BLOCK = 103,      /* See alknet_try_emit and alknet_try_send. */
+    ALKNET_CLOSING = 104,          /* See alknet_close. */
+    ALKNET_END = 105               /* See alknet_receive. */
 } alknet_status;
 
 /* Returns a static string such as "NOT_FOUND", or "UNKNOWN". */
@@ -128,11 +129,12 @@ typedef struct alknet_observer {
     void *user_data;
     alknet_handle queue; /* If not zero, it gets the events and the callbacks are unused. */
 
-    /* A peer, dialed or accepted, is connected. `info` is as from alknet_info.
+    /* A peer is connected: dialed, redialed or accepted. `info` is as from alknet_info.
        The peer's requests do not wait for this to return. */
     void (*on_connect)(void *user_data, alknet_handle peer, alknet_bytes info);
-    /* Comes once after on_connect. The handle of an accepted peer goes stale
-       once this has returned and the peer's calls and requests have ended. */
+    /* Follows each on_connect. If `reason` is retryable, the peer is being
+       redialed; a peer's last has one that is not. The handle of an accepted peer
+       goes stale once this has returned and its calls and requests have ended. */
     void (*on_disconnect)(void *user_data, alknet_handle peer, const alknet_error *reason);
     /* One line, with text from peers escaped. The library never prints. */
     void (*on_log)(void *user_data, alknet_log_level level, alknet_bytes line);
@@ -146,6 +148,11 @@ typedef struct alknet_observer {
  *
  *   "identity_file"          keeps the certificate and key; created if missing
  *   "cert_file", "key_file"  or a certificate chain and key of your own, as PEM
+ *   "identities"             who callers are: [{"id", "scopes", "resources",
+ *                            "fingerprints", "tokens", "token_hashes"}]
+ *   "services"               {name: {"direction", "versions", "features"}}, where
+ *                            direction is "both", "caller" or "responder"
+ *   "include"                the names of Go services, built into this library, to serve
  *   "max_frame_bytes", "max_depth", "max_in_flight", "max_connections",
  *   "max_connection_bytes", "max_node_bytes", "max_callback_threads",
  *   "call_timeout_ms", "idle_timeout_ms", "stall_timeout_ms"
@@ -156,13 +163,30 @@ alknet_status alknet_open(const char *config, const alknet_observer *observer, a
                           alknet_error **error);
 
 /*
+ * Replaces the certificate or the identities of a running node: all that
+ * `config` gives of "identity_file", "cert_file", "key_file" and "identities",
+ * or after an error none. New connections get the new certificate, and the new
+ * identities hold from the next request.
+ */
+alknet_status alknet_update(alknet_handle node, const char *config, alknet_error **error);
+
+/*
+ * Takes no more connections, refuses new requests as retryable, and blocks until
+ * those in flight have ended and the connections have closed. ALKNET_TIMEOUT
+ * means that some were cut at the deadline; zero is the node's call timeout.
+ * Keep draining your queues meanwhile, and close the node afterwards.
+ */
+alknet_status alknet_drain(alknet_handle node, uint32_t timeout_ms, alknet_error **error);
+
+/*
  * Closes a handle.
  *
  *   node      Closes its listeners and peers, and ends all of their handles.
- *   peer      Ends the connection, or the attempt. Its calls get on_done, and its
+ *   peer      Ends the connection, or the attempts. Its calls get on_done, and its
  *             requests get on_abort and go stale. Replies that were already made
  *             get up to half a second to arrive.
  *   listener  Ends the connections that it accepted, and frees its port.
+ *   session   Takes its operations away. Each gets on_close after its last request.
  *   queue     Aborts whatever reports to it, drops its events, and closes its
  *             descriptor. Batches that you hold stay valid.
  *   request   Releases it unanswered. The caller gets INTERNAL.
@@ -178,13 +202,21 @@ alknet_status alknet_close(alknet_handle handle);
  * Describes a handle as a JSON object, which may gain keys. Free `info` with
  * alknet_bytes_free.
  *
- *   node      {"fingerprint"}
+ *   node      {"fingerprint", "peers", "stats"}
  *   listener  {"url"}
- *   peer      {"address", "fingerprint", "dialed", "connected", "extensions"}
- *   request   {"id", "operation", "meta", "timeout_ms", "fingerprint"}
+ *   peer      {"address", "fingerprint", "dialed", "state", "extensions", "services"}
+ *   request   {"id", "operation", "provenance", "caller", "internal", "parent_id",
+ *              "meta", "timeout_ms", "fingerprint"}
  *
- * A peer's or request's "fingerprint" is that of the other side's certificate,
- * or null. "timeout_ms" is the time left, or null.
+ *   "peers"        the handles of those that are connected, oldest first
+ *   "stats"        {"connections", "calls", "requests"}, where the last two are
+ *                  {"in_flight", "results": {code or "OK": count}}
+ *   "state"        "connecting", "connected", "reconnecting" or "closed"
+ *   "services"     {name: {"version", "features", "can_call", "can_respond"}}
+ *   "caller"       {"id", "scopes", "resources"}, or null
+ *   "internal"     true for a nested call, which also has a "parent_id"
+ *   "timeout_ms"   the time left, or null
+ *   "fingerprint"  of a peer or a request: the other side's certificate's, or null
  */
 alknet_status alknet_info(alknet_handle handle, alknet_bytes *info, alknet_error **error);
 
@@ -194,18 +226,25 @@ size_t alknet_handle_count(void);
 /* ---- Connections ---- */
 
 /*
- * Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks a
- * free one. `options` is NULL or a JSON object; QUIC has none. `dial_url` gets
- * what a peer needs to connect, with the node's pin; free it with
- * alknet_bytes_free. `listener` and `dial_url` may be NULL.
+ * Accepts connections at a URL such as "quic://127.0.0.1:4433". The schemes are
+ * quic, tls, unix, wss, ws, rpcex+wss and rpcex+ws. Port 0 picks a free one.
+ * `dial_url` gets what a peer needs to connect, with the node's pin; free it
+ * with alknet_bytes_free. `listener` and `dial_url` may be NULL. `options` is
+ * NULL or a JSON object with any of:
+ *
+ *   "require_identity"   true refuses every request whose caller has none
+ *   "origins"            web pages that may connect: ["https://app.example.com"]
+ *   "allow_unencrypted"  true lets ws listen beyond loopback
  */
 alknet_status alknet_listen(alknet_handle node, const char *url, const char *options,
                             alknet_handle *listener, alknet_bytes *dial_url, alknet_error **error);
 
 /*
- * Connects, and blocks until that has worked or failed. The server is verified
- * by the URL's pin, else by "ca_file", else by the system's CAs. The handle
- * lasts until you close it or the node, even if the connection is lost.
+ * Connects to a URL, or to the first that works of several with commas between
+ * them, and blocks until that has worked or failed. The server is verified by
+ * the URL's pin, else by "ca_file", else by the system's CAs. The handle lasts
+ * until you close it or the node. A lost connection is redialed: the calls that
+ * were in flight fail, and new ones wait for it within their deadline.
  * `options` is NULL or a JSON object with any of:
  *
  *   "timeout_ms"            for the attempt; by default 10 seconds
@@ -213,6 +252,8 @@ alknet_status alknet_listen(alknet_handle node, const char *url, const char *opt
  *   "server_name"           the name to verify, in place of the URL's host
  *   "insecure_skip_verify"  true accepts any server whose URL has no pin
  *   "token"                 sent as the auth_token of every request
+ *   "reconnect"             false makes the peer end with its first connection
+ *   "allow_unencrypted"     true lets ws dial beyond loopback
  */
 alknet_status alknet_connect(alknet_handle node, const char *url, const char *options,
                              alknet_handle *peer, alknet_error **error);
@@ -223,7 +264,7 @@ typedef struct alknet_receiver {
     void *user_data;
     alknet_handle queue; /* If not zero, it gets the events and the callbacks are unused. */
 
-    /* One item of a subscription, which needs this callback. The producer waits
+    /* One item of a subscription or a duplex, which need this callback. The producer waits
        while it is behind. Returning false aborts the subscription. */
     bool (*on_item)(void *user_data, alknet_handle call, alknet_bytes item);
     /* Required. If the start returned ALKNET_OK, this comes exactly once and
@@ -232,6 +273,8 @@ typedef struct alknet_receiver {
        handle is stale by now. */
     void (*on_done)(void *user_data, alknet_handle handle, alknet_bytes output,
                     const alknet_error *error);
+    /* The item that alknet_try_send turned away may be offered again. */
+    void (*on_writable)(void *user_data, alknet_handle call);
 } alknet_receiver;
 
 /*
@@ -244,16 +287,23 @@ alknet_status alknet_connect_async(alknet_handle node, const char *url, const ch
 
 /* ---- Calling ----
  *
- * `peer` is a peer, or a node to call its own operations with no socket.
+ * `peer` is a peer; or a node, to call its own operations with no socket; or a
+ * request, for a nested call. That invokes an operation within the "reach" of
+ * the request's own, with that one's "authority" and never with its caller's,
+ * and is aborted when the request ends.
+ *
  * `options` may be NULL. A batch is several alknet_call_async in a row, which
  * share packets.
  */
 
 typedef struct alknet_call_options {
     size_t size;
-    uint64_t timeout_ms; /* Zero is the node's default for a call, and none for a subscription. */
+    uint64_t timeout_ms; /* Zero is the node's default for a call, and none for a stream. */
     alknet_bytes meta;   /* A JSON object to send beside the input, or empty. */
     const char *token;   /* This request's auth_token, or NULL. */
+    /* A nested call runs to its end, whatever becomes of its parent. Once the
+       parent is over, alknet_abort stops only your wait for it. */
+    bool continue_running;
 } alknet_call_options;
 
 /*
@@ -276,19 +326,75 @@ alknet_status alknet_subscribe(alknet_handle peer, const char *operation, alknet
                                alknet_handle *call, alknet_error **error);
 
 /*
- * Aborts a call or a subscription: the remote handler is told, undelivered
+ * Sends a request that gets no answer. on_done says that it is on its way, and
+ * is late while the peer has many casts unfinished. With no receiver, this
+ * blocks until then.
+ */
+alknet_status alknet_cast(alknet_handle peer, const char *operation, alknet_bytes input,
+                          const alknet_call_options *options, const alknet_receiver *receiver,
+                          alknet_handle *call, alknet_error **error);
+
+/*
+ * Starts a call of a "pub" operation, which takes a stream of items and has one
+ * result. With a receiver, on_done gets that. With none, alknet_finish or
+ * alknet_abort must end the call.
+ */
+alknet_status alknet_publish(alknet_handle peer, const char *operation, alknet_bytes input,
+                             const alknet_call_options *options, const alknet_receiver *receiver,
+                             alknet_handle *call, alknet_error **error);
+
+/*
+ * Starts a call of a "duplex" operation, which has a stream of items each way.
+ * With no receiver, take its items with alknet_receive until that fails or ends,
+ * or abort it.
+ */
+alknet_status alknet_duplex(alknet_handle peer, const char *operation, alknet_bytes input,
+                            const alknet_call_options *options, const alknet_receiver *receiver,
+                            alknet_handle *call, alknet_error **error);
+
+/*
+ * Sends an item of a call's input stream, and blocks while the handler is
+ * behind. After a failure the call is over, and its outcome says why.
+ */
+alknet_status alknet_send(alknet_handle call, alknet_bytes item, alknet_error **error);
+
+/*
+ * alknet_send without blocking. ALKNET_WOULD_BLOCK, which sets no error, means
+ * that the item was not sent; on_writable or on_done follows.
+ */
+alknet_status alknet_try_send(alknet_handle call, alknet_bytes item, alknet_error **error);
+
+/* Ends a call's input stream. Its results still come. */
+alknet_status alknet_close_send(alknet_handle call, alknet_error **error);
+
+/*
+ * Ends the input stream of a call from alknet_publish that has no receiver, and
+ * blocks until its result. The handle is then stale. Free `output` with
+ * alknet_bytes_free, or pass NULL.
+ */
+alknet_status alknet_finish(alknet_handle call, alknet_bytes *output, alknet_error **error);
+
+/*
+ * Blocks until the next item of a request's input stream, or of a call that has
+ * no receiver. Free `item` with alknet_bytes_free. ALKNET_END, which sets no
+ * error, follows the last. After that or a failure, a call's handle is stale.
+ */
+alknet_status alknet_receive(alknet_handle handle, alknet_bytes *item, alknet_error **error);
+
+/*
+ * Aborts a call of any shape: the remote handler is told, undelivered
  * items are dropped, and on_done follows, with ALKNET_ABORTED unless the outcome
  * was already here. Given a request, it ends that, and the caller gets ABORTED.
  */
 alknet_status alknet_abort(alknet_handle handle);
 
 /*
- * Holds back a subscription's events, its end included, until it is resumed or
- * aborted. The producer soon waits. This is how the owner of a queue passes on
- * that its own consumer is behind.
+ * Holds back the items of a call or of a request's input stream, and their end,
+ * until it is resumed or aborted. The producer soon waits. This is how the owner
+ * of a queue passes on that its own consumer is behind.
  */
-alknet_status alknet_pause(alknet_handle call);
-alknet_status alknet_resume(alknet_handle call);
+alknet_status alknet_pause(alknet_handle handle);
+alknet_status alknet_resume(alknet_handle handle);
 
 /* ---- Serving ---- */
 
@@ -312,30 +418,47 @@ typedef struct alknet_responder {
     void (*on_abort)(void *user_data, alknet_handle request, const alknet_error *reason);
     /* The item that alknet_try_emit turned away may be offered again. */
     void (*on_writable)(void *user_data, alknet_handle request);
-    /* The node has closed. This comes last, so `user_data` can be freed here. */
+    /* The node or the session has closed. This comes last, so `user_data` can be
+       freed here. */
     void (*on_close)(void *user_data);
+
+    /* An item of the request's input stream, which matches its schema. Returning
+       false pauses the stream. With a queue, or without this callback, a request
+       starts paused: resume it, or take its items with alknet_receive. */
+    bool (*on_item)(void *user_data, alknet_handle request, alknet_bytes item);
+    /* The input stream is complete. One that was cut short gives on_abort instead. */
+    void (*on_end)(void *user_data, alknet_handle request);
 } alknet_responder;
 
 /*
- * Registers "service/operation", before the node first listens or connects.
- * `spec` is NULL or a JSON object with any of:
+ * Registers "service/operation" with a node, before that first listens or
+ * connects; or with a session, at any time. `spec` is NULL or a JSON object with
+ * any of:
  *
- *   "op_type"        "query" (the default), "mutation" or "subscription"
- *   "input_schema"   a JSON Schema that each input must match
- *   "output_schema"  published, and not enforced
- *   "error_schemas"  published: [{"code", "description", "schema", "http_status"}]
+ *   "op_type"         "query" (the default), "mutation", "subscription", "pub" or "duplex"
+ *   "input_schema"    a JSON Schema that each input must match
+ *   "publish_schema"  the same for each item of an input stream
+ *   "output_schema"   published, and not enforced
+ *   "error_schemas"   published: [{"code", "description", "schema", "http_status"}]
+ *   "internal"        true hides it from peers; only nested calls reach it
+ *   "access_control"  {"required_scopes", "required_scopes_any", "resource_type",
+ *                     "resource_action"}
+ *   "authority"       what its nested calls are checked as: {"label", "scopes", "resources"}
+ *   "reach"           what it may invoke: ["service/operation", ...], where
+ *                     the last segment may be an asterisk
+ *   "capabilities"    secrets for its own use: {name: text}
  */
 alknet_status alknet_register(alknet_handle node, const char *name, const char *spec,
                               const alknet_responder *responder, alknet_error **error);
 
 /*
- * Ends a query or a mutation with its output. If nobody waits any more, the
+ * Ends a query, a mutation or a pub with its output. If nobody waits any more, the
  * status says why. If `output` is not JSON, the caller gets INTERNAL.
  */
 alknet_status alknet_respond(alknet_handle request, alknet_bytes output, alknet_error **error);
 
 /*
- * Sends an item of a subscription, and blocks while the consumer is behind.
+ * Sends an item of a subscription or a duplex, and blocks while the consumer is behind.
  * After a failure the subscription is over, and you still end the request.
  */
 alknet_status alknet_emit(alknet_handle request, alknet_bytes item, alknet_error **error);
@@ -346,7 +469,7 @@ alknet_status alknet_emit(alknet_handle request, alknet_bytes item, alknet_error
  */
 alknet_status alknet_try_emit(alknet_handle request, alknet_bytes item, alknet_error **error);
 
-/* Ends a subscription after its last item. */
+/* Ends a subscription or a duplex after its last item. */
 alknet_status alknet_complete(alknet_handle request, alknet_error **error);
 
 /* Ends a request with an error. `code` is required; `details` is JSON, or empty. */
@@ -360,6 +483,49 @@ alknet_status alknet_fail(alknet_handle request, const char *code, alknet_bytes 
  */
 alknet_status alknet_request_wait(alknet_handle request, uint32_t timeout_ms);
 
+/* ---- Trust ---- */
+
+/*
+ * Registers who is asked about credentials that "identities" lack. Each input is
+ * {"token"}, or once for a connection {"fingerprint"}, or for an RpcEx handshake
+ * {"auth", "token"}. Respond with {"id", "scopes", "resources"}, or with null
+ * for no identity. A failure fails the request that it was for.
+ */
+alknet_status alknet_register_provider(alknet_handle node, const alknet_responder *responder,
+                                       alknet_error **error);
+
+/* Gives one of the "capabilities" of a request's operation. Free `secret` with alknet_bytes_free.
+ */
+alknet_status alknet_capability(alknet_handle request, const char *name, alknet_bytes *secret,
+                                alknet_error **error);
+
+/*
+ * Opens a session: an overlay of internal operations. If `creator` is a request,
+ * they can have no more authority or reach than its operation; if it is a node,
+ * any. It lasts until you close it or the node.
+ */
+alknet_status alknet_session_open(alknet_handle creator, alknet_handle *session,
+                                  alknet_error **error);
+
+/* Lets the request's nested calls, and theirs in turn, reach a session's operations. */
+alknet_status alknet_use_session(alknet_handle request, alknet_handle session,
+                                 alknet_error **error);
+
+/*
+ * Makes a peer's operations ours, and blocks until it has. Each forwards to the
+ * peer. They vanish with the connection, and come again with the next. `names`
+ * gets a JSON array of them; free it with alknet_bytes_free, or pass NULL.
+ * `options` is NULL or a JSON object with any of:
+ *
+ *   "prefix"          goes before each name, with a slash
+ *   "only"            which to import, written as a "reach" is
+ *   "shared"          true lets the requests of every connection reach them
+ *   "external"        true lets peers call them directly
+ *   "access_control"  replaces what the peer says that each requires
+ */
+alknet_status alknet_import(alknet_handle peer, const char *options, alknet_bytes *names,
+                            alknet_error **error);
+
 /* ---- Queues ---- */
 
 /* Each kind stands for the callback of its name, and has that callback's arguments. */
@@ -372,7 +538,8 @@ typedef enum alknet_event_kind {
     ALKNET_EVENT_CONNECT = 6,    /* handle, data */
     ALKNET_EVENT_DISCONNECT = 7, /* handle, error */
     ALKNET_EVENT_LOG = 8,        /* level, data */
-    ALKNET_EVENT_CLOSE = 9       /* only user_data */
+    ALKNET_EVENT_CLOSE = 9,      /* only user_data */
+    ALKNET_EVENT_END = 10        /* handle */
 } alknet_event_kind;
 
 typedef struct alknet_event {

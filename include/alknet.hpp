@@ -11,6 +11,7 @@
 #include <future>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -48,6 +49,10 @@ class Error : public std::runtime_error {
 
 namespace detail {
 
+class Registrar;
+struct Watcher;
+using SharedWatcher = std::shared_ptr<Watcher>;
+
 inline alknet_bytes bytes(std::string_view text) { return {text.data(), text.size()}; }
 inline std::string_view view(alknet_bytes bytes) { return {bytes.data, bytes.len}; }
 
@@ -82,10 +87,39 @@ struct Output {
     std::string text() const { return {bytes.data, bytes.len}; }
 };
 
-inline std::string info(alknet_handle handle) {
+// check for a function whose last output is bytes.
+template <class Function, class... Args> std::string fetch(Function function, Args... args) {
     Output out;
-    check(alknet_info, handle, &out.bytes);
+    check(function, args..., &out.bytes);
     return out.text();
+}
+
+inline std::optional<std::string> receive(alknet_handle handle) {
+    Output out;
+    bool ended = false;
+    check([&](alknet_error **error) {
+        alknet_status status = alknet_receive(handle, &out.bytes, error);
+        return (ended = status == ALKNET_END) ? ALKNET_OK : status;
+    });
+    return ended ? std::nullopt : std::optional(out.text());
+}
+
+// Fails the promise with `error` if there is one, or with what `succeed` throws.
+template <class Promise, class Succeed>
+void settle(Promise &promise, const alknet_error *error, Succeed succeed) noexcept {
+    try {
+        if (error) {
+            throw Error(*error);
+        }
+        succeed();
+    } catch (...) {
+        promise.set_exception(std::current_exception());
+    }
+}
+
+inline uint32_t bounded(std::chrono::milliseconds wait) {
+    return static_cast<uint32_t>(
+        std::clamp<std::chrono::milliseconds::rep>(wait.count(), 0, UINT32_MAX));
 }
 
 // Owns a handle. Since handles are never reused, ending a stale one is harmless.
@@ -112,10 +146,12 @@ template <alknet_status (*End)(alknet_handle)> class Owned {
 } // namespace detail
 
 struct CallOptions {
-    std::chrono::milliseconds timeout{
-        0};            // Zero: the node's default for a call, none for a subscription.
+    // Zero is the node's default for a call, and none for a stream.
+    std::chrono::milliseconds timeout{0};
     std::string meta;  // A JSON object to send beside the input.
     std::string token; // This request's auth_token.
+    // Only for Request::env: the call runs to its end, whatever becomes of the request.
+    bool continue_running = false;
 };
 
 // Something under way. Dropping it aborts it.
@@ -131,28 +167,58 @@ template <class Result> class [[nodiscard]] Pending {
     }
 
   private:
-    friend class PeerRef;
+    friend class Target;
     Pending(alknet_handle handle, std::future<Result> future)
         : handle_(handle), future_(std::move(future)) {}
     detail::Owned<alknet_abort> handle_;
     std::future<Result> future_;
 };
 
-// A peer that is owned elsewhere, such as the caller of a request. It is cheap to copy, and safe
-// to keep: once the peer has gone, calls throw.
-class PeerRef {
+// A call with a stream of items to send. One thread may send while another receives. Dropping it
+// aborts it.
+class [[nodiscard]] Stream {
   public:
-    explicit PeerRef(alknet_handle handle) noexcept : handle_(handle) {}
+    // Blocks while the handler is behind, and throws once the call is over.
+    void send(std::string_view item) const {
+        detail::check(alknet_send, owned_.get(), detail::bytes(item));
+    }
+    void close_send() const { detail::check(alknet_close_send, owned_.get()); }
+    // From publish: ends the items, and waits for the result.
+    std::string finish() const { return detail::fetch(alknet_finish, owned_.get()); }
+    // From duplex: waits for the next item. There is none after the last.
+    std::optional<std::string> receive() const { return detail::receive(owned_.get()); }
+    void abort() const noexcept { alknet_abort(owned_.get()); }
+
+  private:
+    friend class Target;
+    explicit Stream(alknet_handle handle) noexcept : owned_(handle) {}
+    detail::Owned<alknet_abort> owned_;
+};
+
+// Something to make calls on: a peer, or a request's env(). It is cheap to copy, and safe to keep:
+// once that has gone, calls throw.
+class Target {
+  public:
+    explicit Target(alknet_handle handle) noexcept : handle_(handle) {}
     alknet_handle handle() const noexcept { return handle_; }
-    std::string info() const { return detail::info(handle_); }
 
     std::string call(const std::string &operation, std::string_view input = {},
                      const CallOptions &options = {}) const {
-        detail::Output out;
         alknet_call_options given = convert(options);
-        detail::check(alknet_call, handle_, detail::c_string(operation), detail::bytes(input),
-                      &given, &out.bytes);
-        return out.text();
+        return detail::fetch(alknet_call, handle_, detail::c_string(operation),
+                             detail::bytes(input), &given);
+    }
+
+    // Starts a call of a "pub" operation.
+    Stream publish(const std::string &operation, std::string_view input = {},
+                   const CallOptions &options = {}) const {
+        return Stream(start_blocking(alknet_publish, operation, input, options));
+    }
+
+    // Starts a call of a "duplex" operation.
+    Stream duplex(const std::string &operation, std::string_view input = {},
+                  const CallOptions &options = {}) const {
+        return Stream(start_blocking(alknet_duplex, operation, input, options));
     }
 
     // Several in a row are a batch, and share packets.
@@ -163,14 +229,8 @@ class PeerRef {
         receiver.on_done = [](void *data, alknet_handle, alknet_bytes output,
                               const alknet_error *error) {
             std::unique_ptr<Promise> promise(static_cast<Promise *>(data));
-            try {
-                if (error) {
-                    throw Error(*error);
-                }
-                promise->set_value(std::string(detail::view(output)));
-            } catch (...) {
-                promise->set_exception(std::current_exception());
-            }
+            detail::settle(*promise, error,
+                           [&] { promise->set_value(std::string(detail::view(output))); });
         };
         return start<std::string>(alknet_call_async, operation, input, options, receiver,
                                   std::make_unique<Promise>());
@@ -199,20 +259,25 @@ class PeerRef {
         };
         receiver.on_done = [](void *data, alknet_handle, alknet_bytes, const alknet_error *error) {
             std::unique_ptr<State> state(static_cast<State *>(data));
-            try {
-                if (state->thrown) {
-                    std::rethrow_exception(state->thrown);
-                }
-                if (error) {
-                    throw Error(*error);
-                }
-                state->set_value();
-            } catch (...) {
-                state->set_exception(std::current_exception());
+            if (state->thrown) {
+                state->set_exception(state->thrown);
+            } else {
+                detail::settle(*state, error, [&] { state->set_value(); });
             }
         };
         return start<void>(alknet_subscribe, operation, input, options, receiver,
                            std::make_unique<State>(std::move(on_item)));
+    }
+
+  protected:
+    template <class Function>
+    alknet_handle start_blocking(Function function, const std::string &operation,
+                                 std::string_view input, const CallOptions &options) const {
+        alknet_call_options given = convert(options);
+        alknet_handle call;
+        detail::check(function, handle_, detail::c_string(operation), detail::bytes(input), &given,
+                      nullptr, &call);
+        return call;
     }
 
   private:
@@ -225,6 +290,7 @@ class PeerRef {
         given.timeout_ms = static_cast<uint64_t>(options.timeout.count());
         given.meta = detail::bytes(options.meta);
         given.token = detail::c_string(options.token);
+        given.continue_running = options.continue_running;
         return given;
     }
 
@@ -244,6 +310,24 @@ class PeerRef {
     }
 
     alknet_handle handle_;
+};
+
+// A peer that is owned elsewhere, such as the caller of a request.
+class PeerRef : public Target {
+  public:
+    using Target::Target;
+    std::string info() const { return detail::fetch(alknet_info, handle()); }
+
+    // Sends a request that gets no answer, and blocks only until that is on its way.
+    void cast(const std::string &operation, std::string_view input = {},
+              const CallOptions &options = {}) const {
+        start_blocking(alknet_cast, operation, input, options);
+    }
+
+    // options are as for alknet_import. Returns the names as a JSON array.
+    std::string import_operations(const std::string &options = {}) const {
+        return detail::fetch(alknet_import, handle(), detail::c_string(options));
+    }
 };
 
 // A connection that this node dialed. Dropping it closes it.
@@ -267,18 +351,33 @@ class [[nodiscard]] Listener {
     std::string url_;
 };
 
+class Session;
+
 // A request being served. A handler ends it, or moves it away to end it later from any thread.
 // If it is dropped unanswered, the caller gets INTERNAL.
 class Request {
   public:
     const std::string &input() const noexcept { return input_; }
     PeerRef peer() const noexcept { return peer_; }
-    std::string info() const { return detail::info(owned_.get()); }
+    std::string info() const { return detail::fetch(alknet_info, owned_.get()); }
+
+    // Invokes operations within this one's reach, with its authority and never its caller's.
+    Target env() const noexcept { return Target(owned_.get()); }
+    // Returns one of the operation's own secrets.
+    std::string capability(const std::string &name) const {
+        return detail::fetch(alknet_capability, owned_.get(), detail::c_string(name));
+    }
+    // Returns an empty session, with no more authority or reach than this operation has.
+    Session new_session() const;
+    // Lets this request's nested calls, and theirs in turn, reach the session's operations.
+    void use_session(const Session &session) const;
+
+    // Waits for the next item of its input stream. There is none after the last.
+    std::optional<std::string> receive() const { return detail::receive(owned_.get()); }
 
     // Waits up to that long for the caller to stop waiting, and says whether it has.
     bool cancelled(std::chrono::milliseconds wait = {}) const noexcept {
-        auto bounded = std::clamp<std::chrono::milliseconds::rep>(wait.count(), 0, UINT32_MAX);
-        return alknet_request_wait(owned_.get(), static_cast<uint32_t>(bounded)) != ALKNET_OK;
+        return alknet_request_wait(owned_.get(), detail::bounded(wait)) != ALKNET_OK;
     }
 
     // Blocks while the consumer is behind, and throws once the subscription is over.
@@ -298,9 +397,11 @@ class Request {
     }
 
   private:
-    friend class Node;
-    Request(alknet_handle handle, alknet_handle peer) noexcept : owned_(handle), peer_(peer) {}
+    friend class detail::Registrar;
+    Request(alknet_handle handle, alknet_handle peer, detail::SharedWatcher watcher) noexcept
+        : owned_(handle), watcher_(std::move(watcher)), peer_(peer) {}
     detail::Owned<alknet_close> owned_;
+    detail::SharedWatcher watcher_;
     PeerRef peer_;
     std::string input_;
 };
@@ -341,14 +442,94 @@ struct Watcher {
     }
 };
 
+// What a Node and a Session share.
+class Registrar {
+  public:
+    // Registers handler(Request &), which runs concurrently with itself. spec is as for
+    // alknet_register. An Error that it throws reaches the caller; any other exception is logged,
+    // and the caller gets INTERNAL.
+    template <class Handler>
+    void operation(const std::string &name, const std::string &spec, Handler handler) {
+        serve(std::move(handler), [&](const alknet_responder *responder) {
+            check(alknet_register, owned_.get(), c_string(name), c_string(spec), responder);
+        });
+    }
+
+    template <class Handler> void operation(const std::string &name, Handler handler) {
+        operation(name, {}, std::move(handler));
+    }
+
+    alknet_handle handle() const noexcept { return owned_.get(); }
+
+  protected:
+    explicit Registrar(SharedWatcher watcher) noexcept : watcher_(std::move(watcher)) {}
+
+    template <class Handler, class Register> void serve(Handler handler, Register with_library) {
+        struct State {
+            Handler handler;
+            SharedWatcher watcher;
+        };
+        std::unique_ptr<State> owned(new State{std::move(handler), watcher_});
+        alknet_responder given{};
+        given.size = sizeof given;
+        given.user_data = owned.get();
+        given.on_request = [](void *data, alknet_handle handle, alknet_handle peer,
+                              alknet_bytes input) {
+            auto *state = static_cast<State *>(data);
+            Request request(handle, peer, state->watcher);
+            state->watcher->contain([&] {
+                try {
+                    request.input_ = detail::view(input);
+                    state->handler(request);
+                } catch (const Error &error) {
+                    // A nested call's UNAVAILABLE or retryable OVER_CAPACITY would promise that
+                    // this handler never ran, and the library's own statuses never cross the
+                    // network.
+                    if (error.status() == ALKNET_UNAVAILABLE ||
+                        error.status() >= ALKNET_INVALID_HANDLE) {
+                        throw;
+                    }
+                    request.fail(error.status() == ALKNET_OVER_CAPACITY
+                                     ? Error(error.code(), error.message())
+                                     : error);
+                }
+            });
+        };
+        given.on_close = [](void *data) { delete static_cast<State *>(data); };
+        with_library(&given);
+        owned.release(); // on_close owns it now.
+    }
+
+    SharedWatcher watcher_;
+    Owned<alknet_close> owned_;
+};
+
 } // namespace detail
 
+// An overlay of internal operations, for the requests that use it. Dropping it closes it.
+class [[nodiscard]] Session : public detail::Registrar {
+  private:
+    friend class Node;
+    friend class Request;
+    Session(alknet_handle creator, detail::SharedWatcher watcher) : Registrar(std::move(watcher)) {
+        alknet_handle session;
+        detail::check(alknet_session_open, creator, &session);
+        owned_ = detail::Owned<alknet_close>(session);
+    }
+};
+
+inline Session Request::new_session() const { return Session(owned_.get(), watcher_); }
+
+inline void Request::use_session(const Session &session) const {
+    detail::check(alknet_use_session, owned_.get(), session.handle());
+}
+
 // Dropping it closes it, and waits for its callbacks unless that happens inside one.
-class Node {
+class Node : public detail::Registrar {
   public:
     // config is as for alknet_open.
     explicit Node(const std::string &config = {}, Observer observer = {})
-        : watcher_(std::make_shared<detail::Watcher>()) {
+        : Registrar(std::make_shared<detail::Watcher>()) {
         watcher_->observer = std::move(observer);
         auto shared = std::make_unique<Shared>(watcher_);
         alknet_observer given{};
@@ -374,47 +555,15 @@ class Node {
         owned_ = detail::Owned<alknet_close>(node);
     }
 
-    // Registers handler(Request &), which runs concurrently with itself. spec is as for
-    // alknet_register. An Error that it throws reaches the caller; any other exception is logged,
-    // and the caller gets INTERNAL.
-    template <class Handler>
-    void operation(const std::string &name, const std::string &spec, Handler handler) {
-        struct State {
-            Handler handler;
-            Shared watcher;
-        };
-        std::unique_ptr<State> owned(new State{std::move(handler), watcher_});
-        alknet_responder given{};
-        given.size = sizeof given;
-        given.user_data = owned.get();
-        given.on_request = [](void *data, alknet_handle handle, alknet_handle peer,
-                              alknet_bytes input) {
-            auto *state = static_cast<State *>(data);
-            Request request(handle, peer);
-            state->watcher->contain([&] {
-                try {
-                    request.input_ = detail::view(input);
-                    state->handler(request);
-                } catch (const Error &error) {
-                    // A nested call's UNAVAILABLE would promise that this handler never ran, and
-                    // the library's own statuses never cross the network.
-                    if (error.status() == ALKNET_UNAVAILABLE ||
-                        error.status() >= ALKNET_INVALID_HANDLE) {
-                        throw;
-                    }
-                    request.fail(error);
-                }
-            });
-        };
-        given.on_close = [](void *data) { delete static_cast<State *>(data); };
-        detail::check(alknet_register, owned_.get(), detail::c_string(name), detail::c_string(spec),
-                      &given);
-        owned.release(); // on_close owns it now.
+    // Registers provider(Request &), as for alknet_register_provider.
+    template <class Provider> void identity_provider(Provider provider) {
+        serve(std::move(provider), [&](const alknet_responder *responder) {
+            detail::check(alknet_register_provider, handle(), responder);
+        });
     }
 
-    template <class Handler> void operation(const std::string &name, Handler handler) {
-        operation(name, {}, std::move(handler));
-    }
+    // Returns an empty session, whose operations may have any authority.
+    Session new_session() const { return Session(handle(), watcher_); }
 
     // url and options are as for alknet_listen.
     Listener listen(const std::string &url, const std::string &options = {}) {
@@ -436,14 +585,41 @@ class Node {
         return Peer(handle);
     }
 
+    // connect without blocking. Closing the node gives the attempt up.
+    [[nodiscard]] std::future<Peer> connect_async(const std::string &url,
+                                                  const std::string &options = {}) {
+        auto promise = std::make_unique<std::promise<Peer>>();
+        std::future<Peer> future = promise->get_future();
+        alknet_receiver receiver{};
+        receiver.size = sizeof receiver;
+        receiver.user_data = promise.get();
+        receiver.on_done = [](void *data, alknet_handle peer, alknet_bytes,
+                              const alknet_error *error) {
+            std::unique_ptr<std::promise<Peer>> owned(static_cast<std::promise<Peer> *>(data));
+            detail::settle(*owned, error, [&] { owned->set_value(Peer(peer)); });
+        };
+        alknet_handle peer;
+        detail::check(alknet_connect_async, handle(), detail::c_string(url),
+                      detail::c_string(options), &receiver, &peer);
+        promise.release(); // on_done owns it now.
+        return future;
+    }
+
     // The node itself as a peer, with no socket.
-    PeerRef local() const noexcept { return PeerRef(owned_.get()); }
-    alknet_handle handle() const noexcept { return owned_.get(); }
+    PeerRef local() const noexcept { return PeerRef(handle()); }
+    // Has its fingerprint, its peers' handles and its counters.
+    std::string info() const { return detail::fetch(alknet_info, handle()); }
+    // config is as for alknet_update.
+    void update(const std::string &config) {
+        detail::check(alknet_update, handle(), detail::c_string(config));
+    }
+    // As alknet_drain. Returns false if it had to cut anything.
+    bool drain(std::chrono::milliseconds timeout = {}) noexcept {
+        return alknet_drain(handle(), detail::bounded(timeout), nullptr) == ALKNET_OK;
+    }
 
   private:
-    using Shared = std::shared_ptr<detail::Watcher>;
-    Shared watcher_;
-    detail::Owned<alknet_close> owned_;
+    using Shared = detail::SharedWatcher;
 };
 
 } // namespace alknet

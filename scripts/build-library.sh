@@ -1,14 +1,16 @@
 #!/bin/sh
 # Builds DIRECTORY/libalknet.so and its SONAME link. The Makefile and CMake both call this.
+# PACKAGE is the folder of a main package of your own, in any module, to build in place of capi/.
 set -eu
 
-out=$(mkdir -p "${1:?usage: build-library.sh DIRECTORY}" && cd "$1" && pwd)
-cd "$(dirname "$0")/.."
+out=$(mkdir -p "${1:?usage: build-library.sh DIRECTORY [PACKAGE]}" && cd "$1" && pwd)
+root=$(cd "$(dirname "$0")/.." && pwd)
+cd "${2:-$root/capi}"
 soname=libalknet.so.1
 
 # Go's cache sees only the files of a package's own folder, so the digest of
 # the ones outside it goes into a flag that it does see.
-digest=$(cat include/alknet.h capi/exports.map | cksum | cut -d' ' -f1)
+digest=$(cat "$root/include/alknet.h" "$root/capi/exports.map" | cksum | cut -d' ' -f1)
 export CGO_ENABLED=1
 export CGO_CPPFLAGS="${CGO_CPPFLAGS:-} -DALKNET_HEADER_DIGEST=$digest"
 
@@ -18,7 +20,7 @@ defaults="-X runtime.godebugDefault=asyncpreemptoff=1"
 work=$(mktemp -d "$out/.library.XXXXXX")
 trap 'rm -rf "$work"' EXIT
 "${GO:-go}" build -trimpath -buildmode=c-shared -o "$work/$soname" \
-    -ldflags "$defaults -extldflags \"-Wl,-soname,$soname '-Wl,--version-script=$PWD/capi/exports.map'\"" ./capi
+    -ldflags "$defaults -extldflags \"-Wl,-soname,$soname '-Wl,--version-script=$root/capi/exports.map'\"" .
 
 # A rename leaves running programs their old file. cgo's own header is not the contract, and is dropped.
 mv "$work/$soname" "$out/$soname"

@@ -23,7 +23,10 @@ add_library(alknet MODULE ${sources})
 set_target_properties(alknet PROPERTIES PREFIX "" SUFFIX ".node" C_VISIBILITY_PRESET hidden)
 target_include_directories(alknet PRIVATE "${root}/include")
 target_include_directories(alknet SYSTEM PRIVATE "${NODE_API_HEADERS}")
-target_link_libraries(alknet PRIVATE ${CMAKE_DL_LIBS})
+find_package(Threads REQUIRED)
+target_link_libraries(alknet PRIVATE ${CMAKE_DL_LIBS} Threads::Threads)
+# A thread of ours may outlast the last worker that loaded the addon.
+target_link_options(alknet PRIVATE -Wl,-z,nodelete)
 
 install(TARGETS alknet DESTINATION .)
 install(PROGRAMS "${library}" DESTINATION .)

@@ -1,4 +1,4 @@
-// Builds dist/: the JavaScript with its declarations, the addon and the library.
+// Builds dist/: the JavaScript with its declarations, the browser client, the addon and the library.
 import { spawnSync } from "node:child_process";
 import { rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
@@ -19,6 +19,16 @@ function run(command, ...args) {
 const work = local("../../build/node/cmake");
 rmSync(local("dist"), { recursive: true, force: true });
 run("tsc", "--project", local("."));
+run("tsc", "--project", local("tsconfig.browser.json"));
+run(
+  "esbuild",
+  local("src/browser.mts"),
+  "--bundle",
+  "--format=esm",
+  "--target=es2022",
+  "--log-level=warning",
+  `--outfile=${local("dist/browser.mjs")}`,
+);
 run("cmake", "-S", local("."), "-B", work, "-DCMAKE_BUILD_TYPE=Release", `-DNODE_API_HEADERS=${headers.include_dir}`);
 run("cmake", "--build", work);
 run("cmake", "--install", work, "--prefix", local("dist"));

@@ -1,6 +1,6 @@
 # The npm package. package.json is at the root, so that an install from a git URL works.
 
-NODE_SOURCES = $(wildcard bindings/node/src/*.ts bindings/node/native/*) bindings/library.h include/alknet.h
+NODE_SOURCES = $(wildcard bindings/node/src/*ts bindings/node/src/browser/* bindings/node/native/*) bindings/library.h include/alknet.h
 NODE_FOLDERS = bindings/node tests/interop/node examples/node bench/node
 NODE_BIN = node_modules/.bin
 NODE_INSTALLED = node_modules/.package-lock.json
@@ -25,8 +25,9 @@ test-node-package: $(NODE_INSTALLED)
 
 lint-node: node
 	$(NODE_BIN)/oxlint --deny-warnings $(NODE_FOLDERS)
-	$(NODE_BIN)/prettier --log-level warn --check $(NODE_FOLDERS:%='%/**/*.{ts,mjs,cjs}')
+	$(NODE_BIN)/prettier --log-level warn --check $(NODE_FOLDERS:%='%/**/*.{ts,mts,mjs,cjs}')
 	$(NODE_BIN)/tsc --noEmit --project bindings/node
+	$(NODE_BIN)/tsc --noEmit --project bindings/node/tsconfig.browser.json
 	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -isystem node_modules/node-api-headers/include bindings/node/native/*.c
 
 bench/node/$(NODE_INSTALLED): bench/node/package-lock.json

@@ -46,7 +46,7 @@ type client struct {
 	config                    core.Config
 	timeout                   timeout
 	caFile, serverName, token string
-	insecure                  bool
+	insecure, unencrypted     bool
 }
 
 func (c *client) addFlags(command *cobra.Command) *cobra.Command {
@@ -55,6 +55,7 @@ func (c *client) addFlags(command *cobra.Command) *cobra.Command {
 	flags.StringVar(&c.caFile, "ca", "", "verify a URL without a pin against the CAs in this PEM `file`")
 	flags.StringVar(&c.serverName, "server-name", "", "the `name` to verify, in place of the URL's host")
 	flags.BoolVar(&c.insecure, "insecure", false, "accept any server whose URL has no pin")
+	flags.BoolVar(&c.unencrypted, "allow-unencrypted", false, "let ws:// dial beyond loopback")
 	flags.StringVar(&c.token, "token", "", "send this `token` with the request (default: $ALKNET_TOKEN)")
 	addCertificateFlags(command, &c.config)
 	return command
@@ -75,12 +76,16 @@ func (c *client) with(ctx context.Context, url string, use func(*core.Peer, core
 	}
 	defer node.Close()
 	options := []core.ConnectOption{
+		core.WithoutReconnect(),
 		core.WithCAFile(c.caFile),
 		core.WithServerName(c.serverName),
 		core.WithToken(cmp.Or(c.token, os.Getenv("ALKNET_TOKEN"))),
 	}
 	if c.insecure {
 		options = append(options, core.WithInsecureSkipVerify())
+	}
+	if c.unencrypted {
+		options = append(options, core.WithUnencrypted())
 	}
 	if c.timeout > 0 {
 		var cancel context.CancelFunc
@@ -151,6 +156,13 @@ func subscribe(ctx context.Context, peer *core.Peer, operation string, input jso
 
 func callCommand() *cobra.Command {
 	return requestCommand("call", "Call an operation and print its result as JSON", call)
+}
+
+func castCommand() *cobra.Command {
+	return requestCommand("cast", "Send a request that gets no answer",
+		func(ctx context.Context, peer *core.Peer, operation string, input json.RawMessage, options ...core.CallOption) error {
+			return peer.Cast(ctx, operation, input, options...)
+		})
 }
 
 func subscribeCommand() *cobra.Command {

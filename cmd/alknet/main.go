@@ -45,13 +45,13 @@ func run(args []string) int {
 
 	root := &cobra.Command{
 		Use:               "alknet",
-		Short:             "Two-way calls and streams over encrypted QUIC",
+		Short:             "Two-way calls and streams between processes",
 		Version:           core.Version,
 		SilenceErrors:     true,
 		SilenceUsage:      true,
 		CompletionOptions: cobra.CompletionOptions{HiddenDefaultCmd: true},
 	}
-	root.AddCommand(demoCommand(), serveCommand(), callCommand(), subscribeCommand(), listCommand(), schemaCommand(), keygenCommand())
+	root.AddCommand(demoCommand(), serveCommand(), callCommand(), castCommand(), subscribeCommand(), listCommand(), schemaCommand(), keygenCommand())
 	if len(args) == 0 {
 		fmt.Fprint(os.Stderr, root.UsageString())
 		return exitUsage

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"math"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,6 +17,10 @@ import (
 
 func serveCommand() *cobra.Command {
 	config := core.Config{Logger: slog.New(slog.NewTextHandler(os.Stderr, nil))}
+	var (
+		options core.ListenOptions
+		drain   timeout
+	)
 	command := &cobra.Command{
 		Use:   "serve URL...",
 		Short: "Serve example operations, and print each URL with its pin",
@@ -27,7 +32,11 @@ func serveCommand() *cobra.Command {
 			}
 			defer node.Close()
 			for _, url := range urls {
-				listener, err := node.Listen(url)
+				chosen := options
+				if scheme, _, _ := strings.Cut(strings.ToLower(url), "://"); !strings.Contains(scheme, "ws") {
+					chosen.Origins = nil
+				}
+				listener, err := node.Listen(url, chosen)
 				if err != nil {
 					return failed(err)
 				}
@@ -35,10 +44,20 @@ func serveCommand() *cobra.Command {
 					return err
 				}
 			}
-			<-command.Context().Done()
+			if <-command.Context().Done(); drain > 0 {
+				ctx, cancel := context.WithTimeout(context.Background(), time.Duration(drain))
+				defer cancel()
+				if err := node.Drain(ctx); err != nil {
+					config.Logger.Warn("some requests were cut", "cause", err)
+				}
+			}
 			return nil
 		},
 	}
+	flags := command.Flags()
+	flags.Var(&drain, "drain", "on SIGTERM or Ctrl-C, give the requests in flight this long to end")
+	flags.StringArrayVar(&options.Origins, "origin", nil, "let web pages of this `origin` connect; may be repeated")
+	flags.BoolVar(&options.AllowUnencrypted, "allow-unencrypted", false, "let ws:// listen beyond loopback")
 	addCertificateFlags(command, &config)
 	return command
 }

@@ -1,6 +1,8 @@
 // Package list is an intrusive doubly linked list: the links live inside the
-// members, so joining and leaving allocate nothing. It imports nothing.
+// members, so joining and leaving allocate nothing. It imports nothing from the project.
 package list
+
+import "iter"
 
 // A Link makes its owner a member of at most one [List] at a time.
 type Link[T any] struct {
@@ -13,6 +15,7 @@ type Link[T any] struct {
 // It is not safe for concurrent use.
 type List[T any] struct {
 	first, last *Link[T]
+	length      int
 }
 
 // Push appends owner through its link, which must not be in a list.
@@ -24,6 +27,7 @@ func (l *List[T]) Push(link *Link[T], owner T) {
 		l.last.next = link
 	}
 	l.last = link
+	l.length++
 }
 
 // Remove takes link out, and reports whether it was a member.
@@ -42,6 +46,7 @@ func (l *List[T]) Remove(link *Link[T]) bool {
 		link.next.prev = link.prev
 	}
 	*link = Link[T]{}
+	l.length--
 	return true
 }
 
@@ -56,6 +61,22 @@ func (l *List[T]) Pop() (owner T, ok bool) {
 
 // Empty reports whether the list has no members.
 func (l *List[T]) Empty() bool { return l.first == nil }
+
+// Len returns how many members the list has.
+func (l *List[T]) Len() int { return l.length }
+
+// All yields the members. The loop's body may remove the current one, and no other.
+func (l *List[T]) All() iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for link := l.first; link != nil; {
+			next := link.next
+			if !yield(link.owner) {
+				return
+			}
+			link = next
+		}
+	}
+}
 
 // Members returns a copy, so the list may change while the caller walks it.
 func (l *List[T]) Members() []T {

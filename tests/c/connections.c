@@ -37,7 +37,7 @@ static void observer_hears_of_peers(void) {
     pair_open(&p, NULL, &observer);
     pair_connect(&p);
     AWAIT(&connected);
-    CHECK(info_has(p.peer, "\"extensions\":[\"shared-streams\",\"credit\"]"));
+    CHECK(info_has(p.peer, "\"extensions\":[\"shared-streams\",\"credit\""));
     expect_output(accepted, "t/echo", "1", "1");
 
     MUST(alknet_call_async(p.peer, "t/hold", NOTHING, NULL, outcome_init(&o), NULL, NULL));

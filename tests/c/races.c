@@ -37,7 +37,9 @@ static void *start_and_abort(void *argument) {
             alknet_abort(c->calls[rand_r(&c->seed) % (i + 1)]);
         } else if (dice / 4 % 4 == 1) {
             alknet_respond(p.held, NOTHING, NULL);
-            alknet_call(p.peer, "t/echo", NOTHING, NULL, NULL, NULL);
+            /* Once the server has gone, it waits for that to come back. */
+            alknet_call_options brief = {.size = sizeof brief, .timeout_ms = 5};
+            alknet_call(p.peer, "t/echo", NOTHING, &brief, NULL, NULL);
         }
         if (i == c->close_at) {
             alknet_close(closed);

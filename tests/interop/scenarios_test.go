@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/alknet-go/alknet/core"
 )
@@ -103,6 +104,88 @@ var scenarios = map[string]func(session){
 			s.Errorf("got %+v, %v", description, err)
 		}
 	},
+	"identity": func(s session) {
+		for token, want := range map[string]string{"": `null`, "alk_admin": `"admin"`, "alk_user": `"user"`, "unknown": `null`} {
+			s.gives(of("test/whoami", `null`).as(token), want)
+		}
+	},
+	"access": func(s session) {
+		admin := of("test/admin", `null`)
+		s.gives(admin.as("alk_admin"), `"ok"`)
+		s.fails(admin.as("alk_user"), core.CodeForbidden)
+		if message := s.fails(admin, core.CodeForbidden).Message; message != "authentication required" {
+			s.Errorf("got %q", message)
+		}
+		s.fails(of("test/hidden", `null`).as("alk_admin"), core.CodeNotFound)
+		s.fails(of("services/schema", `{"name":"test/hidden"}`), core.CodeNotFound)
+	},
+	"composition": func(s session) {
+		got, err := call[fields](s.Context(), s, of("test/compose", `{"operation":"test/hidden"}`))
+		if parent, _ := got["parent"].(string); err != nil || got["caller"] != "composer" || got["internal"] != true || parent == "" {
+			s.Errorf("got %v, %v", got, err)
+		}
+		s.fails(of("test/compose", `{"operation":"test/admin"}`).as("alk_admin"), core.CodeForbidden)
+		s.fails(of("test/compose", `{"operation":"test/echo"}`), core.CodeNotFound)
+	},
+	"abort cascade": func(s session) {
+		abortWhenRunning(s, `{"operation":"test/sleep","input":{"ms":60000}}`)
+		s.awaitRunning(0)
+	},
+	"continue running": func(s session) {
+		const sleep = 400 * time.Millisecond
+		start := time.Now()
+		abortWhenRunning(s, `{"operation":"test/sleep","input":{"ms":400},"policy":"continue-running"}`)
+		if s.awaitRunning(0); time.Since(start) < sleep-10*time.Millisecond {
+			s.Errorf("the child ended after %v", time.Since(start))
+		}
+	},
+	"input stream": func(s session) {
+		numbers := publish(s, "test/sum")
+		for n := range 2000 {
+			check(s.T, numbers.Send(n))
+		}
+		if sum, err := numbers.Finish(); string(sum) != "1999000" {
+			s.Errorf("got %s, %v", sum, err)
+		}
+		if sum, err := publish(s, "test/sum").Finish(); string(sum) != "0" {
+			s.Errorf("got %s, %v", sum, err)
+		}
+		for _, operation := range []string{"test/sum", "test/echo"} {
+			refused := publish(s, operation)
+			_ = refused.Send("not a number")
+			if _, err := refused.Finish(); core.CodeOf(err) != core.CodeInvalidInput {
+				s.Errorf("%s gave %v", operation, err)
+			}
+		}
+	},
+	"two-way stream": func(s session) {
+		const inTurn, total = 20, 2000
+		chat, next := converse(s, "test/chat"), 0
+		check(s.T, chat.Send(0))
+		for got, err := range chat.Items() {
+			if check(s.T, err); got != next {
+				s.Fatalf("item %d is %d", next, got)
+			}
+			if next++; next < inTurn {
+				check(s.T, chat.Send(next))
+			} else if next == inTurn {
+				go func() {
+					for n := inTurn; n < total && chat.Send(n) == nil; n++ {
+					}
+					_ = chat.CloseSend()
+				}()
+			}
+		}
+		if next != total {
+			s.Errorf("got %d items", next)
+		}
+	},
+	"cast": func(s session) {
+		before := s.stats().Produced
+		s.cast(of("test/absent", `null`))
+		s.cast(of("test/count", `{"n":1}`))
+		s.await("the cast has run", func(now stats) bool { return now == stats{Produced: before + 1} })
+	},
 	"stalled reader": func(s session) {
 		const total, mostAhead = 1500, 500
 		before, next := s.stats().Produced, 0
@@ -125,6 +208,24 @@ var scenarios = map[string]func(session){
 	},
 }
 
+func abortWhenRunning(s session, composing string) {
+	ctx, cancel := context.WithCancel(s.Context())
+	defer cancel()
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		_, _ = call[raw](ctx, s, of("test/compose", composing))
+	}()
+	s.await("the child has started", func(now stats) bool {
+		select {
+		case <-ended:
+			return true
+		default:
+			return now.Running == 1
+		}
+	})
+}
+
 // stopMidStream comes last, since it ends the server.
 func stopMidStream(s session, server *service) {
 	var last error
@@ -138,18 +239,31 @@ func stopMidStream(s session, server *service) {
 	}
 }
 
+func run(t *testing.T, scheme, client, server string) {
+	t.Run(scheme+" "+client+" to "+server, func(t *testing.T) {
+		t.Parallel()
+		url := scheme + "://127.0.0.1:0"
+		if scheme == "unix" {
+			url = "unix://" + t.TempDir() + "/s"
+		}
+		service := serve(t, server, url)
+		s := connect(t, client, server, service.url)
+		for name, scenario := range scenarios {
+			t.Run(name, func(t *testing.T) { scenario(session{t, client, server, s.peer}) })
+		}
+		stopMidStream(s, service)
+	})
+}
+
 func TestScenarios(t *testing.T) {
 	for _, client := range languages {
 		for _, server := range languages {
-			t.Run(client+" to "+server, func(t *testing.T) {
-				t.Parallel()
-				service := serve(t, server, "quic://127.0.0.1:0")
-				s := connect(t, client, server, service.url)
-				for name, scenario := range scenarios {
-					t.Run(name, func(t *testing.T) { scenario(session{t, client, server, s.peer}) })
-				}
-				stopMidStream(s, service)
-			})
+			run(t, "quic", client, server)
+		}
+	}
+	for shift, scheme := range []string{"tls", "unix", "ws", "wss"} {
+		for i, client := range languages {
+			run(t, scheme, client, languages[(i+shift)%len(languages)])
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"iter"
 	"os/exec"
@@ -95,6 +96,11 @@ type order struct {
 
 func of(operation, input string) order { return order{Operation: operation, Input: raw(input)} }
 
+func (o order) as(token string) order {
+	o.Token = token
+	return o
+}
+
 func (s session) route(relay string, o order) (operation string, input any, options []core.CallOption) {
 	if s.client != "go" {
 		return relay, o, nil
@@ -110,6 +116,32 @@ func call[Out any](ctx context.Context, s session, o order) (Out, error) {
 func subscribe[Item any](s session, o order) iter.Seq2[Item, error] {
 	operation, input, options := s.route("relay/subscribe", o)
 	return core.Subscribe[Item](s.Context(), s.peer, operation, input, options...)
+}
+
+func publish(s session, operation string) *core.Publication[raw] {
+	s.Helper()
+	operation, input, _ := s.route("relay/publish", of(operation, `null`))
+	publication, err := core.Publish[raw](s.Context(), s.peer, operation, input)
+	check(s.T, err)
+	return publication
+}
+
+func converse(s session, operation string) *core.Conversation[int] {
+	s.Helper()
+	operation, input, _ := s.route("relay/duplex", of(operation, `null`))
+	conversation, err := core.Converse[int](s.Context(), s.peer, operation, input)
+	check(s.T, err)
+	return conversation
+}
+
+func (s session) cast(o order) {
+	s.Helper()
+	if s.client == "go" {
+		check(s.T, s.peer.Cast(s.Context(), o.Operation, o.Input))
+		return
+	}
+	_, err := core.Call[raw](s.Context(), s.peer, "relay/cast", o)
+	check(s.T, err)
 }
 
 func (s session) gives(o order, want string) {
@@ -141,12 +173,17 @@ func (s session) stats() stats {
 	return now
 }
 
-// awaitRunning polls, because the service tells only when asked.
-func (s session) awaitRunning(want int) {
+// await polls, because the service tells only when asked.
+func (s session) await(what string, holds func(stats) bool) {
 	s.Helper()
-	for start := time.Now(); s.stats().Running != want; time.Sleep(time.Millisecond) {
+	for start := time.Now(); !holds(s.stats()); time.Sleep(time.Millisecond) {
 		if time.Since(start) > 20*time.Second {
-			s.Fatalf("%+v; want %d running", s.stats(), want)
+			s.Fatalf("%+v; never: %s", s.stats(), what)
 		}
 	}
+}
+
+func (s session) awaitRunning(want int) {
+	s.Helper()
+	s.await(fmt.Sprint(want, " running"), func(now stats) bool { return now.Running == want })
 }

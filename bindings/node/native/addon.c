@@ -28,6 +28,18 @@ static napi_value apply(invocation *in, alknet_status (*function)(alknet_handle)
 static napi_value abort_handle(invocation *in) { return apply(in, in->lib->alknet_abort); }
 static napi_value pause_call(invocation *in) { return apply(in, in->lib->alknet_pause); }
 static napi_value resume_call(invocation *in) { return apply(in, in->lib->alknet_resume); }
+static napi_value close_now(invocation *in) { return apply(in, in->lib->alknet_close); }
+
+static napi_value update(invocation *in) {
+    alknet_handle node = next_number(in);
+    const char *config = next_string(in, "the options");
+    if (in->thrown) {
+        return NULL;
+    }
+    alknet_error *error;
+    alknet_status status = in->lib->alknet_update(node, config, &error);
+    return result_or_throw(in, status, error, NULL);
+}
 
 static napi_value info(invocation *in) {
     alknet_bytes described;
@@ -53,10 +65,37 @@ static napi_value drain(invocation *in) {
     return events;
 }
 
-static napi_value register_operation(invocation *in) {
-    alknet_handle node = next_number(in);
+static alknet_responder next_responder(invocation *in) {
     alknet_responder responder = {.size = sizeof responder, .queue = next_number(in)};
     responder.user_data = (void *)(uintptr_t)next_number(in);
+    return responder;
+}
+
+static napi_value register_provider(invocation *in) {
+    alknet_handle node = next_number(in);
+    alknet_responder responder = next_responder(in);
+    alknet_error *error;
+    alknet_status status = in->lib->alknet_register_provider(node, &responder, &error);
+    return result_or_throw(in, status, error, NULL);
+}
+
+static napi_value session_open(invocation *in) {
+    alknet_handle session;
+    alknet_error *error;
+    alknet_status status = in->lib->alknet_session_open(next_number(in), &session, &error);
+    return result_or_throw(in, status, error, make_number(in->env, session));
+}
+
+static napi_value use_session(invocation *in) {
+    alknet_handle request = next_number(in);
+    alknet_error *error;
+    alknet_status status = in->lib->alknet_use_session(request, next_number(in), &error);
+    return result_or_throw(in, status, error, NULL);
+}
+
+static napi_value register_operation(invocation *in) {
+    alknet_handle node = next_number(in);
+    alknet_responder responder = next_responder(in);
     const char *name = next_string(in, "the operation's name");
     const char *spec = next_string(in, "the spec");
     if (in->thrown) {
@@ -89,6 +128,7 @@ static napi_value start(invocation *in, __typeof__(alknet_call_async) *function)
     alknet_call_options options = {.size = sizeof options, .timeout_ms = next_number(in)};
     options.meta = next_bytes(in);
     options.token = next_string(in, "the token");
+    options.continue_running = next_flag(in);
     if (in->thrown) {
         return NULL;
     }
@@ -100,15 +140,23 @@ static napi_value start(invocation *in, __typeof__(alknet_call_async) *function)
 
 static napi_value call(invocation *in) { return start(in, in->lib->alknet_call_async); }
 static napi_value subscribe(invocation *in) { return start(in, in->lib->alknet_subscribe); }
+static napi_value cast(invocation *in) { return start(in, in->lib->alknet_cast); }
+static napi_value publish(invocation *in) { return start(in, in->lib->alknet_publish); }
+static napi_value duplex(invocation *in) { return start(in, in->lib->alknet_duplex); }
 
 static napi_value send_value(invocation *in, __typeof__(alknet_respond) *function) {
-    alknet_handle request = next_number(in);
+    alknet_handle handle = next_number(in);
     alknet_bytes value = next_bytes(in);
-    return in->thrown ? NULL : make_number(in->env, function(request, value, NULL));
+    return in->thrown ? NULL : make_number(in->env, function(handle, value, NULL));
 }
 
 static napi_value respond(invocation *in) { return send_value(in, in->lib->alknet_respond); }
 static napi_value try_emit(invocation *in) { return send_value(in, in->lib->alknet_try_emit); }
+static napi_value try_send(invocation *in) { return send_value(in, in->lib->alknet_try_send); }
+
+static napi_value close_send(invocation *in) {
+    return make_number(in->env, in->lib->alknet_close_send(next_number(in), NULL));
+}
 
 static napi_value complete(invocation *in) {
     return make_number(in->env, in->lib->alknet_complete(next_number(in), NULL));
@@ -133,25 +181,37 @@ static const struct entry {
 } entries[] = {
     {"abort", abort_handle},
     {"call", call},
+    {"cast", cast},
     {"close", close_in_background},
+    {"closeNow", close_now},
+    {"closeSend", close_send},
     {"complete", complete},
     {"connect", connect_to},
     {"drain", drain},
+    {"drainNode", drain_in_background},
+    {"duplex", duplex},
     {"fail", fail},
     {"handleCount", handle_count},
     {"hold", port_hold},
+    {"importFrom", import_in_background},
     {"info", info},
     {"listen", listen_in_background},
     {"load", load},
     {"open", port_open},
     {"pause", pause_call},
     {"protectSignalHandlers", protect_signal_handlers},
+    {"publish", publish},
     {"register", register_operation},
+    {"registerProvider", register_provider},
     {"release", port_release},
     {"respond", respond},
     {"resume", resume_call},
+    {"sessionOpen", session_open},
     {"subscribe", subscribe},
     {"tryEmit", try_emit},
+    {"trySend", try_send},
+    {"update", update},
+    {"useSession", use_session},
 };
 
 static napi_value invoke(napi_env env, napi_callback_info info) {

@@ -68,6 +68,8 @@ napi_value protect_signal_handlers(invocation *in);
 
 /* background.c */
 napi_value listen_in_background(invocation *in);
+napi_value import_in_background(invocation *in);
+napi_value drain_in_background(invocation *in);
 napi_value close_in_background(invocation *in);
 
 #endif

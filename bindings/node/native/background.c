@@ -1,92 +1,145 @@
-/* The functions that may wait for the network, as promises on Node's thread pool. */
+/*
+ * The functions that may wait for the network, as promises. Each has a thread of its own: on
+ * Node's pool of four, a few slow peers would hold up the process's files and DNS.
+ */
 #define _GNU_SOURCE
+#include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 #include "addon.h"
 
 typedef struct job {
-    addon *addon;
-    napi_async_work work;
+    library lib; /* A copy, since the job may outlast its worker. */
+    void (*run)(struct job *);
     napi_deferred promise;
-    alknet_handle handle; /* What to close; or the node, and then its listener. */
+    pthread_mutex_t lock;          /* Guards `done`. */
+    napi_threadsafe_function done; /* NULL once the worker is on its way out. */
+    atomic_int owners;             /* The thread, and `done`. */
+
+    alknet_handle handle; /* The first argument; after a listen, the listener. */
     char *url, *options;
-    alknet_bytes dial_url;
+    uint32_t timeout_ms;
+    alknet_bytes text;
     alknet_status status;
     alknet_error *error;
 } job;
 
-static void free_job(job *j) {
-    free(j->url);
-    free(j->options);
-    free(j);
+static void disown(job *j) {
+    if (--j->owners == 0) {
+        j->lib.alknet_bytes_free(&j->text);
+        j->lib.alknet_error_free(j->error);
+        free(j->url);
+        free(j->options);
+        free(j);
+    }
 }
 
-static void settle(napi_env env, napi_status status, void *data) {
-    (void)status;
-    job *j = data;
+static void settle(napi_env env, napi_value unused, void *context, void *data) {
+    (void)unused, (void)data;
+    job *j = context;
+    void *state;
+    if (!env || napi_get_instance_data(env, &state) != napi_ok) {
+        return;
+    }
     if (j->status == ALKNET_OK) {
         napi_value result = NULL;
         napi_create_object(env, &result);
         napi_set_named_property(env, result, "handle", make_number(env, j->handle));
-        napi_set_named_property(env, result, "url", make_string(env, j->dial_url));
+        napi_set_named_property(env, result, "text", make_string(env, j->text));
         napi_resolve_deferred(env, j->promise, result);
     } else {
-        napi_reject_deferred(env, j->promise, make_error(env, j->addon, j->status, j->error));
+        napi_reject_deferred(env, j->promise, make_error(env, state, j->status, j->error));
+        j->error = NULL;
     }
-    j->addon->lib.alknet_bytes_free(&j->dial_url);
-    napi_delete_async_work(env, j->work);
-    free_job(j);
 }
 
-static napi_value start(invocation *in, job *j, napi_async_execute_callback run) {
-    napi_value promise, name = make_string(in->env, alknet_text("alknet"));
-    j->addon = in->addon;
-    if (napi_create_promise(in->env, &j->promise, &promise) != napi_ok ||
-        napi_create_async_work(in->env, NULL, name, run, settle, j, &j->work) != napi_ok) {
-        free_job(j);
-        return NULL;
-    }
-    napi_queue_async_work(in->env, j->work);
-    return promise;
-}
-
-static void run_listen(napi_env env, void *data) {
-    (void)env;
+static void forget_worker(napi_env env, void *data, void *hint) {
+    (void)env, (void)hint;
     job *j = data;
-    j->status = j->addon->lib.alknet_listen(j->handle, j->url, j->options, &j->handle, &j->dial_url,
-                                            &j->error);
+    pthread_mutex_lock(&j->lock);
+    j->done = NULL;
+    pthread_mutex_unlock(&j->lock);
+    disown(j);
 }
 
-napi_value listen_in_background(invocation *in) {
-    alknet_handle node = next_number(in);
-    const char *url = next_string(in, "the URL");
-    const char *options = next_string(in, "the options");
+static void *work(void *data) {
+    job *j = data;
+    j->run(j);
+    pthread_mutex_lock(&j->lock);
+    if (j->done && napi_call_threadsafe_function(j->done, NULL, napi_tsfn_nonblocking) == napi_ok) {
+        napi_release_threadsafe_function(j->done, napi_tsfn_release);
+    }
+    pthread_mutex_unlock(&j->lock);
+    disown(j);
+    return NULL;
+}
+
+/* `given` has the function and its arguments, whose strings are copied. */
+static napi_value start(invocation *in, job given, const char *url, const char *options) {
     if (in->thrown) {
         return NULL;
     }
-    job *j = calloc(1, sizeof *j);
+    job *j = malloc(sizeof *j);
     if (!j) {
         return throw_out_of_memory(in);
     }
-    *j = (job){.handle = node, .url = strdup(url ? url : ""), .options = strdup(options)};
-    if (!j->url || !j->options) {
-        free_job(j);
+    *j = given;
+    j->lib = *in->lib;
+    j->owners = 1;
+    j->url = strdup(url ? url : "");
+    j->options = strdup(options ? options : "");
+    pthread_mutex_init(&j->lock, NULL);
+    napi_value promise, name = make_string(in->env, alknet_text("alknet"));
+    if (!j->url || !j->options || napi_create_promise(in->env, &j->promise, &promise) != napi_ok ||
+        napi_create_threadsafe_function(in->env, NULL, NULL, name, 0, 1, j, forget_worker, j,
+                                        settle, &j->done) != napi_ok) {
+        disown(j);
         return throw_out_of_memory(in);
     }
-    return start(in, j, run_listen);
+    j->owners++;
+    pthread_t thread;
+    if (pthread_create(&thread, NULL, work, j)) {
+        work(j); /* Late is better than never. */
+    } else {
+        pthread_detach(thread);
+    }
+    return promise;
 }
 
-static void run_close(napi_env env, void *data) {
-    (void)env;
-    job *j = data;
-    j->addon->lib.alknet_close(j->handle); /* A stale handle is closed already. */
+static void run_listen(job *j) {
+    j->status =
+        j->lib.alknet_listen(j->handle, j->url, j->options, &j->handle, &j->text, &j->error);
 }
+
+napi_value listen_in_background(invocation *in) {
+    job given = {.run = run_listen, .handle = next_number(in)};
+    const char *url = next_string(in, "the URL");
+    return start(in, given, url, next_string(in, "the options"));
+}
+
+static void run_import(job *j) {
+    j->status = j->lib.alknet_import(j->handle, j->options, &j->text, &j->error);
+}
+
+napi_value import_in_background(invocation *in) {
+    job given = {.run = run_import, .handle = next_number(in)};
+    return start(in, given, NULL, next_string(in, "the options"));
+}
+
+static void run_drain(job *j) {
+    j->status = j->lib.alknet_drain(j->handle, j->timeout_ms, &j->error);
+}
+
+napi_value drain_in_background(invocation *in) {
+    job given = {.run = run_drain, .handle = next_number(in)};
+    given.timeout_ms = (uint32_t)next_number(in);
+    return start(in, given, NULL, NULL);
+}
+
+/* A stale handle is closed already. */
+static void run_close(job *j) { j->lib.alknet_close(j->handle); }
 
 napi_value close_in_background(invocation *in) {
-    job *j = calloc(1, sizeof *j);
-    if (!j) {
-        return throw_out_of_memory(in);
-    }
-    j->handle = next_number(in);
-    return start(in, j, run_close);
+    return start(in, (job){.run = run_close, .handle = next_number(in)}, NULL, NULL);
 }

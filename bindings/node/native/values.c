@@ -31,7 +31,10 @@ uint64_t next_number(invocation *in) {
 
 bool next_flag(invocation *in) {
     bool flag = false;
-    napi_get_value_bool(in->env, next_value(in), &flag);
+    if (in->next < in->count) {
+        napi_get_value_bool(in->env, in->arguments[in->next], &flag);
+    }
+    in->next++;
     return flag;
 }
 

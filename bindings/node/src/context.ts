@@ -1,28 +1,42 @@
 /** What a handler can know of its request. Nothing is fetched until it is asked for. */
 
-import { describe, type Handle } from "./native.js";
+import { describe, type Handle, native } from "./native.js";
 import type { Peer } from "./peer.js";
+import type { Session } from "./registrar.js";
+import type { Responder } from "./responder.js";
+import { Target } from "./target.js";
+import type { Identity, Secret } from "./trust.js";
 
 interface RequestInfo {
   id: string;
-  operation: string;
+  provenance: "local" | "session";
+  caller: Required<Identity> | null;
+  internal: boolean;
+  parent_id: string | null;
   meta: Record<string, any> | null;
   timeout_ms: number | null;
 }
 
 export class Context {
-  /** The caller, which can be called in turn. */
+  /** The peer that sent the request, or the first of its ancestors. It can be called in turn. */
   readonly peer: Peer;
+  /** For a stream of items, this is what came before them. */
+  readonly input: any;
 
+  readonly #responder: Responder;
   readonly #request: Handle;
   #fetched: { info: RequestInfo; at: number } | undefined;
   #controller: AbortController | undefined;
   #reason: Error | undefined;
+  /** Dropping it would close it. */
+  #session: Session | undefined;
 
   /** @internal */
-  constructor(request: Handle, peer: Peer) {
+  constructor(responder: Responder, request: Handle, peer: Peer, input: unknown) {
+    this.#responder = responder;
     this.#request = request;
     this.peer = peer;
+    this.input = input;
   }
 
   /** Aborts when nobody waits any more: after an abort, a timeout or a lost connection. */
@@ -34,25 +48,69 @@ export class Context {
     return this.#controller.signal;
   }
 
+  /** Invokes operations within this one's reach, with its authority and never its caller's. */
+  get env(): Target {
+    return new Target(this.#responder.host.runtime, this.#request);
+  }
+
   /** The caller's ID for the request. */
   get requestId(): string {
-    return this.#fetch().info.id;
+    return this.fetch().info.id;
+  }
+
+  /** The ID of the request that invoked this one. */
+  get parentId(): string | null {
+    return this.fetch().info.parent_id;
   }
 
   /** The name that the operation is registered under. */
   get operation(): string {
-    return this.#fetch().info.operation;
+    return this.#responder.definition.name;
+  }
+
+  get provenance(): "local" | "session" {
+    return this.fetch().info.provenance;
+  }
+
+  /** Who the request was checked as. For a nested call, that is its parent's authority. */
+  get caller(): Required<Identity> | null {
+    return this.fetch().info.caller;
+  }
+
+  /** Whether the request is a nested call. Nothing else can make it so. */
+  get internal(): boolean {
+    return this.fetch().info.internal;
   }
 
   /** What the caller sent beside the input. */
   get meta(): Record<string, any> {
-    return (this.#fetch().info.meta ??= {});
+    return (this.fetch().info.meta ??= {});
   }
 
   /** The time until the deadline, or undefined if there is none. */
   get timeLeftMs(): number | undefined {
-    const { info, at } = this.#fetch();
+    const { info, at } = this.fetch();
     return info.timeout_ms === null ? undefined : Math.max(0, info.timeout_ms - (performance.now() - at));
+  }
+
+  /** The operation's own secrets. */
+  get capabilities(): ReadonlyMap<string, Secret> {
+    return this.#responder.definition.capabilities;
+  }
+
+  /** What the request's nested calls, and theirs in turn, also reach. Set it with useSession. */
+  get session(): Session | undefined {
+    return this.#session;
+  }
+
+  /** Returns an empty session, with no more authority or reach than this operation has. */
+  newSession(): Session {
+    return this.#responder.host.newSession(this.#request);
+  }
+
+  useSession(session: Session): void {
+    native.useSession(this.#request, session.handle);
+    this.#session = session;
   }
 
   /** @internal */
@@ -66,7 +124,8 @@ export class Context {
     this.#controller?.abort(reason);
   }
 
-  #fetch(): { info: RequestInfo; at: number } {
+  /** @internal */
+  fetch(): { info: RequestInfo; at: number } {
     if (!this.#fetched) {
       const info = describe<RequestInfo>(this.#request);
       if (!info) throw new Error("the request has ended; read its context before");

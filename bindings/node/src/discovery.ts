@@ -1,6 +1,8 @@
 /** What a node says of its operations. */
 
-export type OperationType = "query" | "mutation" | "subscription";
+import type { AccessControl } from "./trust.js";
+
+export type OperationType = "query" | "mutation" | "subscription" | "pub" | "duplex";
 
 /** Declares an error code of an operation's own. */
 export interface ErrorSpec {
@@ -21,9 +23,10 @@ export interface OperationSummary {
 export interface OperationDescription extends OperationSummary {
   visibility: "external" | "internal";
   inputSchema: any;
+  publishSchema?: any;
   outputSchema: any;
   errors: ErrorSpec[];
-  accessControl: Record<string, unknown>;
+  accessControl: AccessControl;
 }
 
 /** @internal Respells an object's own keys, and leaves those of its values, which may be schemas. */

@@ -116,10 +116,11 @@ export function closedError(): AlknetError {
   return toError({ code: "UNAVAILABLE", message: "the peer or its node has closed", retryable: true, remote: false });
 }
 
-/**
- * @internal Whether a handler's caller may see what it threw. Any other error may hold secrets;
- * and UNAVAILABLE promises that nothing ran, which that of a nested call does not show.
- */
-export function isForCaller(error: unknown): error is AlknetError {
-  return error instanceof AlknetError && !(error.code === "UNAVAILABLE" && reported.has(error));
+/** @internal What a handler's caller may see of what it threw. Any other error may hold secrets. */
+export function forCaller(error: unknown): Omit<Failure, "remote"> | undefined {
+  // UNAVAILABLE and a retryable OVER_CAPACITY promise that nothing ran. Those of a call that the
+  // handler made say nothing of this one.
+  if (!(error instanceof AlknetError) || (error.code === "UNAVAILABLE" && reported.has(error))) return undefined;
+  const { code, message, retryable, details } = error;
+  return { code, message, details, retryable: retryable && !(code === "OVER_CAPACITY" && reported.has(error)) };
 }

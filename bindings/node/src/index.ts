@@ -1,4 +1,4 @@
-/** Two-way calls and streams over encrypted QUIC. */
+/** Two-way calls and streams between processes. */
 
 export type { Context } from "./context.js";
 export type { ErrorSpec, OperationDescription, OperationSummary, OperationType } from "./discovery.js";
@@ -18,9 +18,31 @@ export {
   TooLargeError,
   UnavailableError,
 } from "./errors.js";
+export type { IncomingInterceptor, OutgoingCall, OutgoingInterceptor } from "./intercept.js";
 export type { Listener } from "./listener.js";
-export { connect, Node, type NodeEvents } from "./node.js";
-export type { CallOptions, ConnectOptions, NodeOptions, OperationOptions } from "./options.js";
-export type { Peer } from "./peer.js";
+export { connect, type Counters, Node, type NodeEvents, type Stats } from "./node.js";
+export type {
+  CallOptions,
+  ConnectOptions,
+  ImportOptions,
+  ListenOptions,
+  NodeOptions,
+  OperationOptions,
+  UpdateOptions,
+} from "./options.js";
+export type { Peer, PeerState } from "./peer.js";
+export type { Session } from "./registrar.js";
 export type { Handler } from "./responder.js";
 export type { Subscription } from "./subscription.js";
+export type { Target } from "./target.js";
+export type {
+  AccessControl,
+  Agreement,
+  Authority,
+  Credentials,
+  Identity,
+  IdentityEntry,
+  IdentityProvider,
+  Secret,
+  Service,
+} from "./trust.js";

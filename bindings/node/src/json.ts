@@ -19,3 +19,21 @@ export function encode(value: unknown, what: string): string {
     throw new InvalidInputError(`${what} cannot be JSON: ${reason}`, { cause });
   }
 }
+
+/** @internal A failure here is the handler's mistake, and not its caller's. */
+export function encodeOutput(output: unknown): string {
+  try {
+    return encode(output, "the output");
+  } catch (error) {
+    throw new TypeError((error as Error).message, { cause: error });
+  }
+}
+
+export type Items = Iterable<unknown> | AsyncIterable<unknown>;
+
+/** @internal */
+export function checkItems(items: Items): Items {
+  if (typeof items === "object" && items !== null && (Symbol.iterator in items || Symbol.asyncIterator in items))
+    return items;
+  throw new TypeError("items must be an iterable or an async iterable of them");
+}

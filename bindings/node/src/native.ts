@@ -20,6 +20,8 @@ export const enum EventKind {
   Connect,
   Disconnect,
   Log,
+  Close,
+  End,
 }
 
 /**
@@ -34,7 +36,7 @@ export interface Port {
   readonly queue: Handle;
 }
 
-export type Start = (
+type Start = (
   peer: Handle,
   queue: Handle,
   operation: string,
@@ -42,6 +44,7 @@ export type Start = (
   timeoutMs?: number,
   meta?: string,
   token?: string,
+  continueRunning?: boolean,
 ) => Handle;
 
 /** A function that returns a Status throws nothing for a failure. */
@@ -60,16 +63,29 @@ interface Addon {
   /** Returns nothing for a stale handle. */
   info(handle: Handle): string | undefined;
   close(handle: Handle): Promise<unknown>;
+  /** For a handle whose close does not wait. */
+  closeNow(handle: Handle): Status;
+  update(node: Handle, config: string): void;
+  drainNode(node: Handle, timeoutMs: number): Promise<unknown>;
 
-  listen(node: Handle, url: string, options: string): Promise<{ handle: Handle; url: string }>;
+  listen(node: Handle, url: string, options: string): Promise<{ handle: Handle; text: string }>;
+  importFrom(peer: Handle, options: string): Promise<{ text: string }>;
   connect(node: Handle, queue: Handle, url: string, options: string): Handle;
   call: Start;
   subscribe: Start;
+  cast: Start;
+  publish: Start;
+  duplex: Start;
+  trySend(call: Handle, item: string): Status;
+  closeSend(call: Handle): Status;
   abort(handle: Handle): Status;
   pause(call: Handle): Status;
   resume(call: Handle): Status;
 
   register(node: Handle, queue: Handle, key: number, name: string, spec: string): void;
+  registerProvider(node: Handle, queue: Handle, key: number): void;
+  sessionOpen(creator: Handle): Handle;
+  useSession(request: Handle, session: Handle): void;
   respond(request: Handle, output: string): Status;
   tryEmit(request: Handle, item: string): Status;
   complete(request: Handle): Status;

@@ -1,17 +1,44 @@
-import { debuglog, types } from "node:util";
+import { debuglog } from "node:util";
 
-import { type AlknetError, closedError, InvalidInputError, toError } from "./errors.js";
+import { camelCased } from "./discovery.js";
+import { type AlknetError, closedError, InvalidInputError, TimeoutError, toError } from "./errors.js";
+import type { IncomingInterceptor, OutgoingInterceptor } from "./intercept.js";
 import { Listener } from "./listener.js";
 import { describe, EventKind, type Handle, native } from "./native.js";
-import { type ConnectOptions, type NodeOptions, type OperationOptions, snakeCased, withOptions } from "./options.js";
+import {
+  type ConnectOptions,
+  type ListenOptions,
+  type NodeOptions,
+  toTimeout,
+  type UpdateOptions,
+  withOptions,
+  withOptionsAsync,
+} from "./options.js";
 import { Peer, type PeerInfo } from "./peer.js";
-import { type Handler, type Host, Responder } from "./responder.js";
+import { Registrar, Session } from "./registrar.js";
+import { type Host, Responder } from "./responder.js";
 import { Outcome, Runtime } from "./runtime.js";
 import { onAbort, throwIfAborted } from "./signals.js";
+import type { IdentityProvider } from "./trust.js";
+
+/** Counts calls or requests since the node was made. */
+export interface Counters {
+  inFlight: number;
+  /** By code, with "OK" for success. */
+  results: Record<string, number>;
+}
+
+/** A node's counters at one moment. It makes calls, and serves requests. */
+export interface Stats {
+  connections: number;
+  calls: Counters;
+  requests: Counters;
+}
 
 export interface NodeEvents {
-  /** A peer, dialed or accepted, is connected. */
+  /** A peer, dialed, redialed or accepted, is connected. */
   connect: [peer: Peer];
+  /** If the reason is `retryable`, the peer is being redialed. */
   disconnect: [peer: Peer, reason: AlknetError];
   /** What no caller can be told, such as the `error` that a handler threw. */
   log: [entry: { level: "debug" | "info" | "warn" | "error"; message: string; error?: unknown }];
@@ -22,65 +49,90 @@ const MAX_FRAME_BYTES = 256 << 20;
 const debug = debuglog("alknet");
 
 /** A certificate, operations, and any number of connections. */
-export class Node {
+export class Node extends Registrar {
   /** A peer that calls this node's own operations, with no socket. */
   readonly local: Peer;
-  /** That of the node's certificate, as in its listeners' URLs. */
-  readonly fingerprint: string;
+  /** @internal */
+  readonly handle: Handle;
+  /** @internal */
+  protected readonly host: Host;
 
   readonly #runtime: Runtime;
+  readonly #incoming: IncomingInterceptor[] = [];
   readonly #peers = new Map<Handle, Peer>();
+  /** The peers that hold the process, because they may call us. */
+  readonly #served = new Set<Handle>();
   readonly #listeners = { connect: new Set<Function>(), disconnect: new Set<Function>(), log: new Set<Function>() };
-  readonly #host: Host = {
-    peer: (handle) => this.#peers.get(handle) ?? this.#meet(handle, describe<PeerInfo>(handle) ?? {}),
-    reportFailure: (message, error) => this.#emit("log", { level: "error", message, error }),
-  };
-  #serves = false;
 
-  constructor(options: NodeOptions = {}) {
+  constructor({ identityProvider, ...options }: NodeOptions = {}) {
+    super();
     if ((options.maxFrameBytes ?? 0) > MAX_FRAME_BYTES) {
       throw new InvalidInputError(`maxFrameBytes must be at most ${MAX_FRAME_BYTES}, to fit a string`);
     }
     const observer = { onEvent: this.#onEvent.bind(this) };
     this.#runtime = withOptions(options, (config) => new Runtime(config, observer));
-    const { node } = this.#runtime.port;
-    this.local = new Peer(this.#runtime, node, {});
-    this.fingerprint = describe<{ fingerprint: string }>(node)!.fingerprint;
-    this.#peers.set(node, this.local);
+    this.handle = this.#runtime.port.node;
+    this.local = new Peer(this.#runtime, this.handle, {});
+    this.#peers.set(this.handle, this.local);
+    this.host = {
+      runtime: this.#runtime,
+      incoming: this.#incoming,
+      peer: (handle) => this.#peers.get(handle) ?? this.#meet(handle),
+      newSession: (creator) => new Session(this.host, creator),
+      reportFailure: (message, error) => this.#emit("log", { level: "error", message, error }),
+    };
+    if (identityProvider) this.#provide(identityProvider);
   }
 
-  /**
-   * Registers "service/operation", before the first listen or connect. An AlknetError that the
-   * handler throws reaches the caller. Any other is a `log` event, and the caller gets INTERNAL.
-   */
-  operation<Input = any>(name: string, handler: Handler<Input>): this;
-  operation<Input = any>(name: string, options: OperationOptions, handler: Handler<Input>): this;
-  operation(name: string, ...rest: [Handler] | [OperationOptions, Handler]): this {
-    const [{ errors, ...spec }, handler] = rest.length === 1 ? [{} as OperationOptions, rest[0]] : rest;
-    if (typeof handler !== "function") throw new TypeError(`the handler of ${name} must be a function`);
-    if (types.isGeneratorFunction(handler) && (spec.opType ??= "subscription") !== "subscription") {
-      throw new TypeError(`${name}: a generator serves a subscription, and not a ${spec.opType}`);
-    }
-    const { port, sinks } = this.#runtime;
-    withOptions({ ...spec, errorSchemas: errors?.map(snakeCased) }, (json) =>
-      native.register(port.node, port.queue, sinks.size, name, json),
-    );
-    sinks.set(sinks.size, new Responder(this.#host, name, handler, spec.opType === "subscription"));
-    this.#serves = true;
+  /** That of the node's certificate, as in its listeners' URLs. */
+  get fingerprint(): string {
+    return this.#describe().fingerprint;
+  }
+
+  /** Those that are connected, dialed or accepted, oldest first. */
+  get peers(): Peer[] {
+    return this.#describe().peers.map(this.host.peer);
+  }
+
+  /** Returns a snapshot of the counters. */
+  stats(): Stats {
+    const { connections, calls, requests } = this.#describe().stats;
+    return { connections, calls: camelCased(calls), requests: camelCased(requests) };
+  }
+
+  /** Runs around each handler, after the checks of access and schema. */
+  interceptIncoming(interceptor: IncomingInterceptor): this {
+    this.#incoming.push(interceptor);
     return this;
   }
 
-  /** Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one. */
-  async listen(url: string): Promise<Listener> {
-    const listening = await native.listen(this.#runtime.port.node, url, "{}");
-    return new Listener(this.#runtime, listening.handle, listening.url);
+  /** Runs around each call of any shape, nested ones too. */
+  interceptOutgoing(interceptor: OutgoingInterceptor): this {
+    this.#runtime.outgoing.push(interceptor);
+    return this;
   }
 
-  /** Connects to a listener, which can then call this node's operations too. */
-  async connect(url: string, { signal, ...options }: ConnectOptions = {}): Promise<Peer> {
+  /** Returns an empty session, whose operations may have any authority. */
+  newSession(): Session {
+    return this.host.newSession(this.handle);
+  }
+
+  /** Replaces the certificate, for new connections, or the identities, for new requests. */
+  update(options: UpdateOptions): void {
+    withOptions(options, (json) => native.update(this.handle, json));
+  }
+
+  /** Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one. */
+  async listen(url: string, options: ListenOptions = {}): Promise<Listener> {
+    const { handle, text } = await withOptionsAsync(options, (json) => native.listen(this.handle, url, json));
+    return new Listener(this.#runtime, handle, text);
+  }
+
+  /** Connects to a listener, or the first of several that works. That can call us too. */
+  async connect(url: string | readonly string[], { signal, ...options }: ConnectOptions = {}): Promise<Peer> {
     throwIfAborted(signal);
-    const { node, queue } = this.#runtime.port;
-    const handle = withOptions(options, (json) => native.connect(node, queue, url, json));
+    const urls = Array.isArray(url) ? url.join(",") : (url as string);
+    const handle = withOptions(options, (json) => native.connect(this.handle, this.#runtime.port.queue, urls, json));
     const outcome = new Outcome(this.#runtime, handle);
     const unwatch = signal && onAbort(signal, () => void native.close(handle));
     await outcome.settled;
@@ -88,7 +140,7 @@ export class Node {
     throwIfAborted(signal);
     if (outcome.failure) throw toError(outcome.failure);
     if (!this.#runtime.isOpen) throw closedError();
-    return this.#host.peer(handle);
+    return this.host.peer(handle);
   }
 
   /** What a listener throws is a `log` event. */
@@ -103,6 +155,20 @@ export class Node {
     return this;
   }
 
+  /** Refuses new requests, lets those in flight end, and closes. Resolves to false if it cut any. */
+  async drain({ timeoutMs }: { timeoutMs?: number } = {}): Promise<boolean> {
+    const wait = toTimeout(timeoutMs === 0 ? 1 : timeoutMs);
+    try {
+      await native.drainNode(this.handle, Math.min(wait, 2 ** 32 - 1));
+      return true;
+    } catch (error) {
+      if (error instanceof TimeoutError) return false;
+      throw error;
+    } finally {
+      await this.close();
+    }
+  }
+
   /** Closes its listeners and peers, and aborts its handlers' signals. */
   close(): Promise<void> {
     return this.#runtime.close();
@@ -112,10 +178,39 @@ export class Node {
     return this.close();
   }
 
+  #describe(): { fingerprint: string; peers: Handle[]; stats: Record<keyof Stats, any> } {
+    const info = describe<any>(this.handle);
+    if (!info) throw closedError();
+    return info;
+  }
+
+  #provide(handler: IdentityProvider): void {
+    const host: Host = {
+      ...this.host,
+      incoming: [],
+      // Its error's text may hold a token.
+      reportFailure: (_, error) =>
+        this.host.reportFailure(
+          `the identity provider threw ${error instanceof Error ? error.name : "a value"}`,
+          undefined,
+        ),
+    };
+    const definition = {
+      name: "the identity provider",
+      handler,
+      emits: false,
+      receives: false,
+      capabilities: new Map(),
+    };
+    const { queue } = this.#runtime.port;
+    this.#runtime.attach(new Responder(host, definition), (key) => native.registerProvider(this.handle, queue, key));
+  }
+
   /** A peer's first request may come before the news of it, and its last after it has gone. */
-  #meet(handle: Handle, info: PeerInfo): Peer {
+  #meet(handle: Handle): Peer {
+    const info = describe<PeerInfo>(handle) ?? { state: "closed" };
     const peer = new Peer(this.#runtime, handle, info);
-    if (info.connected) this.#peers.set(handle, peer);
+    if (info.state !== "closed") this.#peers.set(handle, peer);
     return peer;
   }
 
@@ -123,14 +218,21 @@ export class Node {
     if (kind === EventKind.Log) {
       this.#emit("log", { level: LEVELS[level as keyof typeof LEVELS], message: data });
     } else if (kind === EventKind.Connect) {
-      // A node with operations is serving whomever it is connected to, so it is not idle.
-      if (this.#serves) this.#runtime.hold();
-      this.#emit("connect", this.#peers.get(handle) ?? this.#meet(handle, { ...data, connected: true }));
+      const peer = this.#peers.get(handle) ?? new Peer(this.#runtime, handle, data);
+      this.#peers.set(handle, peer);
+      peer.arrive(data);
+      if (this.#runtime.serves && !this.#served.has(handle)) {
+        this.#served.add(handle);
+        this.#runtime.hold();
+      }
+      this.#emit("connect", peer);
     } else if (kind === EventKind.Disconnect) {
       const peer = this.#peers.get(handle)!;
-      this.#peers.delete(handle);
-      if (this.#serves) this.#runtime.letGo();
-      peer.depart();
+      if (!data.retryable) {
+        this.#peers.delete(handle);
+        if (this.#served.delete(handle)) this.#runtime.letGo();
+        peer.depart();
+      }
       this.#emit("disconnect", peer, toError(data));
     } else {
       this.local.depart();
@@ -141,14 +243,14 @@ export class Node {
     if (event === "log") debug("%O", ...args);
     for (const listener of this.#listeners[event]) {
       (async () => listener(...args))().catch((error: unknown) => {
-        if (event !== "log") this.#host.reportFailure(`a listener for ${event} failed`, error);
+        if (event !== "log") this.host.reportFailure(`a listener for ${event} failed`, error);
       });
     }
   }
 }
 
 /** Connects from a new node with no operations, which closes with the peer. */
-export async function connect(url: string, options?: ConnectOptions): Promise<Peer> {
+export async function connect(url: string | readonly string[], options?: ConnectOptions): Promise<Peer> {
   const node = new Node();
   try {
     return (await node.connect(url, options)).ownNode();

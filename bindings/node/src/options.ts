@@ -3,13 +3,24 @@
 import type { ErrorSpec, OperationType } from "./discovery.js";
 import { InvalidInputError, TimeoutError } from "./errors.js";
 import { encode } from "./json.js";
+import type { AccessControl, Authority, IdentityEntry, IdentityProvider, Service } from "./trust.js";
 
-export interface NodeOptions {
+/** What can be replaced while a node runs. */
+export interface UpdateOptions {
   /** Keeps the certificate and key, so that the pin survives a restart. Created if missing. */
   identityFile?: string;
   /** A certificate chain and key of your own, as PEM files. */
   certFile?: string;
   keyFile?: string;
+  identities?: readonly IdentityEntry[];
+}
+
+export interface NodeOptions extends UpdateOptions {
+  /** Is asked about what `identities` lack, and may be slow. If it throws, the request fails. */
+  identityProvider?: IdentityProvider;
+  services?: Record<string, Service>;
+  /** The names of Go services to serve, in a library that was built with them. */
+  include?: readonly string[];
   /** At most 256 MiB, so that a message fits a string. */
   maxFrameBytes?: number;
   maxDepth?: number;
@@ -35,17 +46,45 @@ export interface ConnectOptions {
   insecureSkipVerify?: boolean;
   /** Sent as the auth_token of every request. */
   token?: string;
+  /** False makes the peer end with its first connection. */
+  reconnect?: boolean;
+  /** Lets ws:// dial beyond loopback. */
+  allowUnencrypted?: boolean;
+}
+
+export interface ListenOptions {
+  /** Refuses every request whose caller has none. */
+  requireIdentity?: boolean;
+  /** The web pages that may connect, such as "https://app.example.com". */
+  origins?: readonly string[];
+  /** Lets ws:// listen beyond loopback. */
+  allowUnencrypted?: boolean;
+}
+
+export interface ImportOptions {
+  /** Goes before each name, with a slash. */
+  prefix?: string;
+  /** Which to import: by name, or with an asterisk for the last segment. */
+  only?: readonly string[];
+  /** Lets the requests of every connection reach them, and not only this peer's. */
+  shared?: boolean;
+  /** Lets peers call them directly. */
+  external?: boolean;
+  /** Replaces what the peer says that each requires. */
+  accessControl?: AccessControl;
 }
 
 export interface CallOptions {
   /** Aborts the call, here and at the peer. */
   signal?: AbortSignal;
-  /** The default is the node's callTimeoutMs for a call, and none for a subscription. */
+  /** The default is the node's callTimeoutMs for a call, and none for a stream. */
   timeoutMs?: number;
   /** Sent beside the input, for trace context and the like. */
   meta?: Record<string, unknown>;
   /** This request's auth_token. */
   token?: string;
+  /** Only for a handler's `env`: the call runs to its end, whatever becomes of the request. */
+  continueRunning?: boolean;
 }
 
 export interface OperationOptions {
@@ -53,31 +92,60 @@ export interface OperationOptions {
   opType?: OperationType;
   /** A JSON Schema that each input must match. */
   inputSchema?: unknown;
+  /** The same for each item of an input stream. */
+  publishSchema?: unknown;
   /** Published, and not enforced. */
   outputSchema?: unknown;
   errors?: readonly ErrorSpec[];
+  /** Hides it from peers. Only nested calls reach it. */
+  internal?: boolean;
+  accessControl?: AccessControl;
+  authority?: Authority;
+  /** What its `env` can invoke: by name, or with an asterisk for the last segment. */
+  reach?: readonly string[];
+  /** Secrets for its own use. */
+  capabilities?: Record<string, string>;
 }
 
-/** @internal Respells an object's own keys, and leaves those of its values, which may be schemas. */
-export function snakeCased(fields: object): Record<string, unknown> {
-  const respell = (key: string): string => key.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
-  return Object.fromEntries(Object.entries(fields).map(([key, value]) => [respell(key), value]));
+/** Options whose values have keys of ours. Those of the others are the user's: schemas, and names. */
+const NESTED = new Set(["accessControl", "errorSchemas", "identities"]);
+
+/** Returns the options as the library spells them, and notes how each key was written. */
+function respell(options: unknown, written: Map<string, string>): unknown {
+  if (Array.isArray(options)) return options.map((each) => respell(each, written));
+  if (typeof options !== "object" || options === null) return options;
+  const entries = Object.entries(options).map(([key, value]) => {
+    const spelled = key.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
+    written.set(spelled, key);
+    if (key.endsWith("Ms") && typeof value === "number") return [spelled, Math.ceil(value)];
+    return [spelled, NESTED.has(key) ? respell(value, written) : value];
+  });
+  return Object.fromEntries(entries);
+}
+
+function spell(options: object): { json: string; rethrow: (error: unknown) => never } {
+  const written = new Map<string, string>();
+  const rethrow = (error: unknown): never => {
+    if (!(error instanceof InvalidInputError) || error.remote) throw error;
+    throw new InvalidInputError(error.message.replace(/(?<=")\w+(?=")/g, (key) => written.get(key) ?? key));
+  };
+  return { json: encode(respell(options, written), "an option"), rethrow };
 }
 
 /** @internal Gives `use` the options as the library's JSON, and names a bad one as it was written. */
 export function withOptions<T>(options: object, use: (json: string) => T): T {
-  const spelled = snakeCased(options);
-  for (const [key, value] of Object.entries(spelled)) {
-    if (key.endsWith("_ms") && typeof value === "number") spelled[key] = Math.ceil(value);
-  }
+  const { json, rethrow } = spell(options);
   try {
-    return use(encode(spelled, "an option"));
+    return use(json);
   } catch (error) {
-    if (!(error instanceof InvalidInputError)) throw error;
-    const [given, sent] = [Object.keys(options), Object.keys(spelled)];
-    const respell = (message: string, key: string, i: number): string => message.replace(`"${sent[i]}"`, `"${key}"`);
-    throw new InvalidInputError(given.reduce(respell, error.message));
+    return rethrow(error);
   }
+}
+
+/** @internal */
+export function withOptionsAsync<T>(options: object, use: (json: string) => Promise<T>): Promise<T> {
+  const { json, rethrow } = spell(options);
+  return use(json).catch(rethrow);
 }
 
 /** @internal Rounds up, because zero would select the default. */

@@ -1,102 +1,78 @@
 /** The other end of a connection. */
 
 import { camelCased, type OperationDescription, type OperationSummary, toDescription } from "./discovery.js";
-import { OverCapacityError, toError } from "./errors.js";
-import { encode } from "./json.js";
-import { describe, type Handle, native, type Start } from "./native.js";
-import { type CallOptions, toTimeout } from "./options.js";
-import { Outcome, type Runtime } from "./runtime.js";
-import { abortedBy, onAbort, throwIfAborted } from "./signals.js";
-import { Inbox, Subscription } from "./subscription.js";
+import { describe, type Handle, native } from "./native.js";
+import { type CallOptions, type ImportOptions, withOptionsAsync } from "./options.js";
+import type { Runtime } from "./runtime.js";
+import { Target } from "./target.js";
+import type { Agreement } from "./trust.js";
 
-const BATCH_WINDOW = 1024;
+export type PeerState = "connected" | "reconnecting" | "closed";
 
 /** @internal */
 export interface PeerInfo {
   address?: string | null;
   fingerprint?: string | null;
   dialed?: boolean;
-  connected?: boolean;
+  state?: PeerState;
+  services?: Record<string, object>;
 }
 
-/** A connection, whoever dialed it. There is one object for each, so it can be a key. */
-export class Peer {
-  /** The other side's host and port. Null for a node's local peer. */
-  readonly address: string | null;
-  /** That of the other side's certificate, if it showed one. */
-  readonly fingerprint: string | null;
-  /** Whether this side opened the connection. */
-  readonly dialed: boolean;
-
+/** The other side, whoever dialed. There is one object for each, so it can be a key. */
+export class Peer extends Target {
   readonly #runtime: Runtime;
   readonly #handle: Handle;
+  #info: PeerInfo;
   #ownsNode = false;
   #departed: Promise<void> | undefined;
   #depart: (() => void) | undefined;
 
   /** @internal */
   constructor(runtime: Runtime, handle: Handle, info: PeerInfo) {
+    super(runtime, handle);
     this.#runtime = runtime;
     this.#handle = handle;
-    this.address = info.address ?? null;
-    this.fingerprint = info.fingerprint ?? null;
-    this.dialed = info.dialed ?? false;
+    this.#info = info;
   }
 
-  /** Whether a call can still be sent. */
+  /** The other side's host and port. Null for a node's local peer. */
+  get address(): string | null {
+    return this.#info.address ?? null;
+  }
+
+  /** That of the other side's certificate, if it showed one. */
+  get fingerprint(): string | null {
+    return this.#info.fingerprint ?? null;
+  }
+
+  /** Whether this side opened the connection. */
+  get dialed(): boolean {
+    return this.#info.dialed ?? false;
+  }
+
+  /** The agreement on each service that either side has declared. */
+  get services(): Record<string, Agreement> {
+    const { services = {} } = describe<PeerInfo>(this.#handle) ?? this.#info;
+    return Object.fromEntries(Object.entries(services).map(([name, agreement]) => [name, camelCased(agreement)]));
+  }
+
+  /** While it is "reconnecting", calls wait for that, within their deadline. */
+  get state(): PeerState {
+    if (!this.#runtime.isOpen) return "closed";
+    return this.#isLocal ? "connected" : (describe<PeerInfo>(this.#handle)?.state ?? "closed");
+  }
+
+  /** Whether a call goes out at once. */
   get connected(): boolean {
-    return this.#runtime.isOpen && (this.#isLocal || describe<PeerInfo>(this.#handle)?.connected === true);
+    return this.state === "connected";
   }
 
-  /** Calls an operation. On a subscription, it takes the first item and stops the producer. */
-  async call<Output = any>(operation: string, input?: unknown, options?: CallOptions): Promise<Output> {
-    const call = this.#start(native.call, operation, input, options);
-    const outcome = new Outcome(this.#runtime, call);
-    const signal = options?.signal;
-    const unwatch = signal && onAbort(signal, () => native.abort(call));
-    await outcome.settled;
-    unwatch?.();
-    if (outcome.failure) throw signal?.aborted ? abortedBy(signal) : toError(outcome.failure);
-    return outcome.output as Output;
+  /** Sends a request that gets no answer, and resolves once that is on its way. */
+  async cast(operation: string, input?: unknown, options?: CallOptions): Promise<void> {
+    await this.exchange("cast", operation, input, options);
   }
 
-  /** Starts a subscription. The producer waits while the loop over it is behind. */
-  subscribe<Item = any>(operation: string, input?: unknown, options?: CallOptions): Subscription<Item> {
-    const start = (): Handle => this.#start(native.subscribe, operation, input, options);
-    return new Subscription(new Inbox(this.#runtime, start, options?.signal));
-  }
-
-  /** Makes calls concurrently, up to 1,024 at a time. The results are as from Promise.allSettled. */
-  async batch(
-    calls: Iterable<readonly [operation: string, input?: unknown]>,
-    options?: CallOptions,
-  ): Promise<PromiseSettledResult<any>[]> {
-    const listed = [...calls];
-    const results: PromiseSettledResult<any>[] = [];
-    const turnedAway: number[] = [];
-    let next = 0;
-    let callers = Math.min(listed.length, BATCH_WINDOW);
-    const callInTurn = async (): Promise<void> => {
-      for (let i: number; (i = turnedAway.pop() ?? next++) < listed.length;) {
-        const [operation, input] = listed[i]!;
-        try {
-          results[i] = { status: "fulfilled", value: await this.call(operation, input, options) };
-        } catch (reason) {
-          // It did not run, and our own other calls may be what is in its way.
-          if (reason instanceof OverCapacityError && reason.retryable && !reason.remote && callers > 1) {
-            turnedAway.push(i);
-            break;
-          }
-          results[i] = { status: "rejected", reason };
-        }
-      }
-      callers--;
-    };
-    await Promise.all(Array.from({ length: callers }, callInTurn));
-    return results;
-  }
-
-  /** Lists what the peer serves. */
+  /** Lists what the peer serves, and this node may call. */
   async operations(options?: CallOptions): Promise<OperationSummary[]> {
     return (await this.call("services/list", {}, options)).operations.map(camelCased);
   }
@@ -106,9 +82,14 @@ export class Peer {
     return toDescription(await this.call("services/schema", { name: operation }, options));
   }
 
-  /** Waits until the connection has ended, for whatever reason. It holds the process open. */
+  /** Makes the peer's operations this node's, for as long as it is connected. Resolves to their names. */
+  async importOperations(options: ImportOptions = {}): Promise<string[]> {
+    return JSON.parse((await withOptionsAsync(options, (json) => native.importFrom(this.#handle, json))).text);
+  }
+
+  /** Waits until the peer is closed for good, for whatever reason. It holds the process open. */
   async waitClosed(): Promise<void> {
-    if (!this.connected) return;
+    if (this.state === "closed") return;
     this.#runtime.hold();
     await (this.#departed ??= new Promise((resolve) => (this.#depart = resolve)));
     this.#runtime.letGo();
@@ -131,21 +112,16 @@ export class Peer {
   }
 
   /** @internal */
+  arrive(info: PeerInfo): void {
+    this.#info = info;
+  }
+
+  /** @internal */
   depart(): void {
     this.#depart?.();
   }
 
   get #isLocal(): boolean {
     return this.#handle === this.#runtime.port.node;
-  }
-
-  #start(start: Start, operation: string, input: unknown, options: CallOptions | undefined): Handle {
-    const { queue } = this.#runtime.port;
-    const json = encode(input, "the input");
-    if (options === undefined) return start(this.#handle, queue, operation, json);
-    const { signal, timeoutMs, meta, token, ...unknown } = options;
-    for (const key in unknown) throw new TypeError(`unknown option ${JSON.stringify(key)}`);
-    throwIfAborted(signal);
-    return start(this.#handle, queue, operation, json, toTimeout(timeoutMs), meta && encode(meta, "meta"), token);
   }
 }

@@ -1,33 +1,38 @@
 /** Runs an operation's handler for each request, and ends the request exactly once. */
 
-import { setImmediate } from "node:timers/promises";
-
 import { Context } from "./context.js";
-import { isForCaller, toError } from "./errors.js";
-import { encode } from "./json.js";
-import { EventKind, type Handle, native, Status } from "./native.js";
+import { AbortError, forCaller, toError } from "./errors.js";
+import { type IncomingInterceptor, intercept } from "./intercept.js";
+import { encode, encodeOutput, type Items } from "./json.js";
+import { EventKind, type Handle, native } from "./native.js";
 import type { Peer } from "./peer.js";
-import type { Sink } from "./runtime.js";
+import type { Session } from "./registrar.js";
+import type { Runtime, Sink } from "./runtime.js";
+import { Inbox } from "./subscription.js";
+import type { Secret } from "./trust.js";
 
-/** Returns the output or a promise of it; or for a subscription, an iterable of either kind. */
+/**
+ * Returns the output or a promise of it; or for a subscription or a duplex, an iterable of either
+ * kind. For a pub or a duplex, `input` is an async iterable of the caller's items.
+ */
 export type Handler<Input = any> = (input: Input, context: Context) => unknown;
 
 /** @internal What a responder needs of its node. */
 export interface Host {
+  readonly runtime: Runtime;
+  readonly incoming: readonly IncomingInterceptor[];
   peer(handle: Handle): Peer;
+  newSession(creator: Handle): Session;
   reportFailure(message: string, error: unknown): void;
 }
 
-/** A producer that never has to wait still lets the loop run after this many items. */
-const ITEMS_PER_TURN = 128;
-
-function encodeOutput(output: unknown): string {
-  try {
-    return encode(output, "the output");
-  } catch (error) {
-    // It is the handler's mistake, and not the caller's.
-    throw new TypeError((error as Error).message, { cause: error });
-  }
+/** @internal */
+export interface Definition {
+  name: string;
+  handler: Handler;
+  emits: boolean;
+  receives: boolean;
+  capabilities: ReadonlyMap<string, Secret>;
 }
 
 function isThenable(value: any): value is PromiseLike<unknown> {
@@ -36,50 +41,74 @@ function isThenable(value: any): value is PromiseLike<unknown> {
 
 /** @internal */
 export class Responder implements Sink {
-  readonly #host: Host;
-  readonly #name: string;
-  readonly #handler: Handler;
-  readonly #streams: boolean;
   /** The requests that outlasted their event. */
-  readonly #running = new Map<Handle, Context>();
-  readonly #blocked = new Map<Handle, () => void>();
+  readonly #running = new Map<Handle, { context: Context; inbox: Inbox | undefined }>();
 
-  constructor(host: Host, name: string, handler: Handler, streams: boolean) {
-    this.#host = host;
-    this.#name = name;
-    this.#handler = handler;
-    this.#streams = streams;
-  }
+  constructor(
+    readonly host: Host,
+    readonly definition: Definition,
+  ) {}
 
   onEvent(kind: EventKind, request: Handle, peer: Handle, data: any): void {
     if (kind === EventKind.Request) {
-      this.#start(request, new Context(request, this.#host.peer(peer)), data);
+      this.#start(request, new Context(this, request, this.host.peer(peer), data));
       return;
     }
-    if (kind === EventKind.Abort) this.#running.get(request)?.abort(toError(data));
-    this.#blocked.get(request)?.();
+    const running = this.#running.get(request);
+    if (kind === EventKind.End) {
+      running?.inbox?.done(undefined);
+    } else if (kind === EventKind.Abort) {
+      running?.context.abort(toError(data));
+      running?.inbox?.done(data);
+    }
   }
 
-  #start(request: Handle, context: Context, input: unknown): void {
-    const handler = this.#handler;
+  #start(request: Handle, context: Context): void {
+    const { handler, emits, receives } = this.definition;
+    if (emits || receives || this.host.incoming.length > 0) {
+      const inbox = receives ? Inbox.ofRequest(this.host.runtime, request) : undefined;
+      void this.#finish(request, context, this.#run(request, context, inbox), inbox);
+      return;
+    }
     try {
-      const result = handler(input, context);
-      if (this.#streams || isThenable(result)) void this.#finish(request, context, result);
+      const result = handler(context.input, context);
+      if (isThenable(result)) void this.#finish(request, context, result);
       else this.#respond(request, result);
     } catch (error) {
       this.#fail(request, context, error);
     }
   }
 
-  async #finish(request: Handle, context: Context, result: unknown): Promise<void> {
-    this.#running.set(request, context);
+  async #run(request: Handle, context: Context, inbox: Inbox | undefined): Promise<unknown> {
+    const { handler, emits } = this.definition;
+    // Leaving the loop over its items aborts nothing: the handler may answer early.
+    const input = inbox ? { [Symbol.asyncIterator]: () => ({ next: () => inbox.read() }) } : context.input;
+    let streamed = false;
+    const output = await intercept(this.host.incoming, context, async () => {
+      const result = await handler(input, context);
+      if (!emits) return result;
+      await this.host.runtime.pump(request, result as Items, native.tryEmit, encodeOutput);
+      streamed = true;
+      return undefined;
+    });
+    if (emits && !streamed) throw new Error("an interceptor hid the failure of a stream, which would look complete");
+    return output;
+  }
+
+  async #finish(request: Handle, context: Context, result: PromiseLike<unknown>, inbox?: Inbox): Promise<void> {
+    this.#running.set(request, { context, inbox });
     try {
-      if (this.#streams) await this.#stream(request, (await result) as AsyncIterable<unknown>);
-      else this.#respond(request, await result);
+      const output = await result;
+      if (this.definition.emits) native.complete(request);
+      else this.#respond(request, output);
     } catch (error) {
       this.#fail(request, context, error);
     }
     this.#running.delete(request);
+    if (inbox) {
+      this.host.runtime.receivers.delete(request);
+      inbox.abort(() => new AbortError("the request has ended"));
+    }
   }
 
   #respond(request: Handle, output: any): void {
@@ -89,26 +118,12 @@ export class Responder implements Sink {
     native.respond(request, encodeOutput(output));
   }
 
-  async #stream(request: Handle, items: AsyncIterable<unknown>): Promise<void> {
-    let sent = 0;
-    for await (const item of items) {
-      const json = encodeOutput(item);
-      let status: Status;
-      while ((status = native.tryEmit(request, json)) === Status.WouldBlock) {
-        await new Promise<void>((resolve) => this.#blocked.set(request, resolve));
-        this.#blocked.delete(request);
-      }
-      if (status !== Status.Ok) break;
-      if (++sent % ITEMS_PER_TURN === 0) await setImmediate();
-    }
-    native.complete(request);
-  }
-
   #fail(request: Handle, context: Context, error: unknown): void {
     try {
-      if (isForCaller(error)) {
-        const details = error.details === undefined ? undefined : encode(error.details, "the details");
-        native.fail(request, error.code, error.message, error.retryable, details);
+      const failure = forCaller(error);
+      if (failure) {
+        const details = failure.details === undefined ? undefined : encode(failure.details, "the details");
+        native.fail(request, failure.code, failure.message, failure.retryable, details);
         return;
       }
     } catch (unsendable) {
@@ -117,7 +132,7 @@ export class Responder implements Sink {
     native.fail(request, "INTERNAL", "internal error", false);
     // Throwing an AbortError is how most code heeds its signal.
     if (!context.abortReason || (error as Error | undefined)?.name !== "AbortError") {
-      this.#host.reportFailure(`the handler of ${this.#name} failed`, error);
+      this.host.reportFailure(`the handler of ${this.definition.name} failed`, error);
     }
   }
 }

@@ -1,7 +1,11 @@
 /** A node's tie to the event loop: it routes the library's events, and holds the process open. */
 
+import { setImmediate } from "node:timers/promises";
+
 import type { Failure } from "./errors.js";
-import { EventKind, type Events, type Handle, load, native, type Port } from "./native.js";
+import type { OutgoingInterceptor } from "./intercept.js";
+import type { Items } from "./json.js";
+import { EventKind, type Events, type Handle, load, native, type Port, Status } from "./native.js";
 
 /** Gets the events of a call, a subscription or an attempt to connect. */
 export interface Receiver {
@@ -17,6 +21,9 @@ export interface Sink {
 /** The process exits without closing the nodes that are left after this long. */
 const EXIT_MS = 250;
 
+/** A producer that never has to wait still lets the loop run after this many items. */
+const ITEMS_PER_TURN = 128;
+
 const open = new Set<Runtime>();
 
 // Their peers would otherwise wait for a timeout.
@@ -31,8 +38,11 @@ export class Runtime {
   readonly port: Port;
   /** Events come only between turns of the loop, so a handle is filed before its first. */
   readonly receivers = new Map<Handle, Receiver>();
+  readonly outgoing: OutgoingInterceptor[] = [];
   /** By the key that their events carry. The node's is 0. */
-  readonly sinks = new Map<number, Sink>();
+  readonly #sinks = new Map<number, Sink>();
+  readonly #blocked = new Map<Handle, () => void>();
+  #lastKey = 0;
   #holds = 0;
   #held = false;
   #draining = false;
@@ -41,12 +51,44 @@ export class Runtime {
   constructor(config: string, observer: Sink) {
     load();
     this.port = native.open(config, () => this.#drain());
-    this.sinks.set(0, observer);
+    this.#sinks.set(0, observer);
     if (open.add(this).size === 1) process.on("exit", closeAtExit);
   }
 
   get isOpen(): boolean {
     return this.#closed === undefined;
+  }
+
+  /** Whether any operation or identity provider has been registered. */
+  get serves(): boolean {
+    return this.#lastKey > 0;
+  }
+
+  /** Gives a sink the events of whatever `register` makes with its key. */
+  attach(sink: Sink, register: (key: number) => void): void {
+    register(this.#lastKey + 1);
+    this.#sinks.set(++this.#lastKey, sink);
+  }
+
+  /** Sends the items of a call or a request while its consumer keeps up. Returns false if it ended first. */
+  async pump(
+    handle: Handle,
+    items: Items,
+    offer: (handle: Handle, item: string) => Status,
+    encode: (item: unknown) => string,
+  ): Promise<boolean> {
+    let sent = 0;
+    for await (const item of items) {
+      const json = encode(item);
+      let status: Status;
+      while ((status = offer(handle, json)) === Status.WouldBlock) {
+        await new Promise<void>((resolve) => this.#blocked.set(handle, resolve));
+        this.#blocked.delete(handle);
+      }
+      if (status !== Status.Ok) return false;
+      if (++sent % ITEMS_PER_TURN === 0) await setImmediate();
+    }
+    return true;
   }
 
   /** Keeps the process alive until a matching `letGo`. */
@@ -91,9 +133,11 @@ export class Runtime {
         const receiver = this.receivers.get(handle);
         this.receivers.delete(handle);
         receiver?.done(detail ? data : undefined, data);
-      } else {
-        this.sinks.get(events[i + 1])?.onEvent(kind, handle, detail, data);
+      } else if (kind !== EventKind.Writable) {
+        this.#sinks.get(events[i + 1])?.onEvent(kind, handle, detail, data);
+        if (kind === EventKind.Close && events[i + 1] !== 0) this.#sinks.delete(events[i + 1]);
       }
+      if (this.#blocked.size > 0 && kind !== EventKind.Item) this.#blocked.get(handle)?.();
     }
     this.#draining = false;
     this.#updateHold();

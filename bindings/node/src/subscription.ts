@@ -1,4 +1,4 @@
-/** The consumer's end of a subscription. */
+/** The consumer's end of a stream of items. */
 
 import { type Failure, toError } from "./errors.js";
 import { type Handle, native } from "./native.js";
@@ -24,17 +24,44 @@ export class Inbox implements Receiver {
   #waiting: Promise<void> | undefined;
   #wake: (() => void) | undefined;
   #unwatch: (() => void) | undefined;
+  /** Takes the end from the library in place of the reader, if interceptors stand between. */
+  #finish: ((error: (() => unknown) | undefined) => void) | undefined;
 
-  constructor(runtime: Runtime, start: () => Handle, signal: AbortSignal | undefined) {
+  constructor(runtime: Runtime) {
     this.#runtime = runtime;
-    try {
-      this.#handle = start();
-    } catch (error) {
-      this.#end(() => error);
-      return;
-    }
-    runtime.receivers.set(this.#handle, this);
-    this.#unwatch = signal && onAbort(signal, () => this.abort(() => abortedBy(signal)));
+  }
+
+  /** A request starts paused. */
+  static ofRequest(runtime: Runtime, request: Handle): Inbox {
+    const inbox = new Inbox(runtime);
+    inbox.attach(request, undefined);
+    inbox.#paused = true;
+    return inbox;
+  }
+
+  attach(handle: Handle, signal: AbortSignal | undefined): void {
+    this.#handle = handle;
+    this.#runtime.receivers.set(handle, this);
+    if (this.#ended) native.abort(handle);
+    else this.#unwatch = signal && onAbort(signal, () => this.abort(() => abortedBy(signal)));
+  }
+
+  /** Settles at the call's end, which the reader then hears of only through `endWith`. */
+  async finished(): Promise<void> {
+    if (this.#ended) return;
+    const error = await new Promise<(() => unknown) | undefined>((resolve) => (this.#finish = resolve));
+    if (error) throw error();
+  }
+
+  endWith(interceptors: Promise<unknown>): void {
+    const end = (error?: () => unknown): void => {
+      native.abort(this.#handle); // An interceptor may not have waited for the call.
+      if (!this.#ended) this.#end(error);
+    };
+    interceptors.then(
+      () => end(),
+      (error: unknown) => end(() => error),
+    );
   }
 
   item(value: unknown, size: number): void {
@@ -49,7 +76,9 @@ export class Inbox implements Receiver {
   }
 
   done(failure: Failure | undefined): void {
-    if (!this.#ended) this.#end(failure && (() => toError(failure)));
+    const error = failure && (() => toError(failure));
+    if (this.#finish) this.#finish(error);
+    else if (!this.#ended) this.#end(error);
   }
 
   abort(error?: () => unknown): void {
@@ -57,6 +86,7 @@ export class Inbox implements Receiver {
     this.#unwatch?.();
     this.#items = [];
     this.#next = 0;
+    this.#finish?.(error);
     this.#end(error);
   }
 

@@ -43,7 +43,7 @@ const programs = {
   },
 
   async servingClient(url) {
-    await new Node().operation("user/name", () => "Guest").connect(url);
+    await new Node().operation("user/name", () => "Guest").connect(url, { reconnect: false });
     console.log("connected");
   },
 

@@ -100,6 +100,16 @@ static bool to_string(PyObject *object, const char *what, const char **out) {
     return false;
 }
 
+static PyObject *none_or_raise(alknet_status status, alknet_error *error) {
+    return status == ALKNET_OK ? Py_NewRef(Py_None) : raise_failure(status, error);
+}
+
+static PyObject *bytes_or_raise(alknet_status status, alknet_bytes bytes, alknet_error *error) {
+    PyObject *result = status == ALKNET_OK ? from_bytes(bytes) : raise_failure(status, error);
+    lib.alknet_bytes_free(&bytes);
+    return result;
+}
+
 static PyObject *from_status(alknet_status status) { return PyLong_FromLong((long)status); }
 
 /* ---- The library ---- */
@@ -151,12 +161,7 @@ METHOD(info) {
     alknet_bytes info;
     alknet_error *error;
     alknet_status status = lib.alknet_info(handle, &info, &error);
-    if (status != ALKNET_OK) {
-        return raise_failure(status, error);
-    }
-    PyObject *result = from_bytes(info);
-    lib.alknet_bytes_free(&info);
-    return result;
+    return bytes_or_raise(status, info, error);
 }
 
 /* ---- Nodes and connections ---- */
@@ -188,14 +193,37 @@ METHOD(register) {
         .size = sizeof responder, .user_data = (void *)(uintptr_t)key, .queue = queue};
     alknet_error *error;
     alknet_status status = lib.alknet_register(node, name, spec, &responder, &error);
-    return status == ALKNET_OK ? Py_NewRef(Py_None) : raise_failure(status, error);
+    return none_or_raise(status, error);
+}
+
+METHOD(update) {
+    number node;
+    const char *config;
+    if (!PyArg_ParseTuple(args, "Ky", &node, &config)) {
+        return NULL;
+    }
+    alknet_error *error;
+    alknet_status status;
+    WITHOUT_GIL(status = lib.alknet_update(node, config, &error));
+    return none_or_raise(status, error);
+}
+
+METHOD(drain_node) {
+    number node;
+    unsigned int timeout_ms;
+    alknet_status status;
+    if (!PyArg_ParseTuple(args, "KI", &node, &timeout_ms)) {
+        return NULL;
+    }
+    WITHOUT_GIL(status = lib.alknet_drain(node, timeout_ms, NULL));
+    return from_status(status);
 }
 
 METHOD(listen) {
     number node;
     PyObject *given_url;
-    const char *url;
-    if (!PyArg_ParseTuple(args, "KO", &node, &given_url) ||
+    const char *url, *options;
+    if (!PyArg_ParseTuple(args, "KOy", &node, &given_url, &options) ||
         !to_string(given_url, "the URL", &url)) {
         return NULL;
     }
@@ -203,7 +231,7 @@ METHOD(listen) {
     alknet_bytes dial_url;
     alknet_error *error;
     alknet_status status;
-    WITHOUT_GIL(status = lib.alknet_listen(node, url, NULL, &listener, &dial_url, &error));
+    WITHOUT_GIL(status = lib.alknet_listen(node, url, options, &listener, &dial_url, &error));
     if (status != ALKNET_OK) {
         return raise_failure(status, error);
     }
@@ -232,10 +260,13 @@ METHOD(connect) {
 static bool to_options(PyObject *given, alknet_call_options *options) {
     number timeout_ms;
     PyObject *token;
-    if (!PyArg_ParseTuple(given, "KO&O", &timeout_ms, to_bytes, &options->meta, &token)) {
+    int continue_running;
+    if (!PyArg_ParseTuple(given, "KO&Op", &timeout_ms, to_bytes, &options->meta, &token,
+                          &continue_running)) {
         return false;
     }
     options->timeout_ms = timeout_ms;
+    options->continue_running = continue_running;
     return token == Py_None || to_string(token, "the token", &options->token);
 }
 
@@ -260,36 +291,50 @@ static PyObject *start(__typeof__(alknet_call_async) *function, PyObject *args) 
 
 METHOD(call) { return start(lib.alknet_call_async, args); }
 METHOD(subscribe) { return start(lib.alknet_subscribe, args); }
+METHOD(cast) { return start(lib.alknet_cast, args); }
+METHOD(publish) { return start(lib.alknet_publish, args); }
+METHOD(duplex) { return start(lib.alknet_duplex, args); }
 
-/* ---- Serving ---- */
+/* ---- Outputs and items ---- */
 
-static PyObject *send_value(__typeof__(alknet_respond) *function, PyObject *args) {
-    number request;
+static PyObject *send_value(__typeof__(alknet_respond) *function, bool waits, PyObject *args) {
+    number handle;
     alknet_bytes value;
-    if (!PyArg_ParseTuple(args, "KO&", &request, to_bytes, &value)) {
+    if (!PyArg_ParseTuple(args, "KO&", &handle, to_bytes, &value)) {
         return NULL;
     }
-    return from_status(function(request, value, NULL));
-}
-
-METHOD(respond) { return send_value(lib.alknet_respond, args); }
-METHOD(try_emit) { return send_value(lib.alknet_try_emit, args); }
-
-METHOD(emit) {
-    number request;
-    alknet_bytes item;
+    if (!waits) {
+        return from_status(function(handle, value, NULL));
+    }
     alknet_status status;
-    if (!PyArg_ParseTuple(args, "KO&", &request, to_bytes, &item)) {
-        return NULL;
-    }
-    WITHOUT_GIL(status = lib.alknet_emit(request, item, NULL));
+    WITHOUT_GIL(status = function(handle, value, NULL));
     return from_status(status);
 }
 
-METHOD(complete) {
+METHOD(respond) { return send_value(lib.alknet_respond, false, args); }
+METHOD(try_emit) { return send_value(lib.alknet_try_emit, false, args); }
+METHOD(try_send) { return send_value(lib.alknet_try_send, false, args); }
+METHOD(emit) { return send_value(lib.alknet_emit, true, args); }
+METHOD(send) { return send_value(lib.alknet_send, true, args); }
+
+static PyObject *end_items(__typeof__(alknet_complete) *function, PyObject *args) {
+    number handle;
+    return PyArg_ParseTuple(args, "K", &handle) ? from_status(function(handle, NULL)) : NULL;
+}
+
+METHOD(complete) { return end_items(lib.alknet_complete, args); }
+METHOD(close_send) { return end_items(lib.alknet_close_send, args); }
+
+METHOD(receive) {
     number request;
-    return PyArg_ParseTuple(args, "K", &request) ? from_status(lib.alknet_complete(request, NULL))
-                                                 : NULL;
+    if (!PyArg_ParseTuple(args, "K", &request)) {
+        return NULL;
+    }
+    alknet_bytes item;
+    alknet_error *error;
+    alknet_status status;
+    WITHOUT_GIL(status = lib.alknet_receive(request, &item, &error));
+    return status == ALKNET_END ? Py_NewRef(Py_None) : bytes_or_raise(status, item, error);
 }
 
 METHOD(fail) {
@@ -318,6 +363,55 @@ METHOD(request_wait) {
     }
     WITHOUT_GIL(status = lib.alknet_request_wait(request, timeout_ms));
     return from_status(status);
+}
+
+/* ---- Trust ---- */
+
+METHOD(register_provider) {
+    number node, queue, key;
+    if (!PyArg_ParseTuple(args, "KKK", &node, &queue, &key)) {
+        return NULL;
+    }
+    alknet_responder responder = {
+        .size = sizeof responder, .user_data = (void *)(uintptr_t)key, .queue = queue};
+    alknet_error *error;
+    alknet_status status = lib.alknet_register_provider(node, &responder, &error);
+    return none_or_raise(status, error);
+}
+
+METHOD(session_open) {
+    number creator;
+    if (!PyArg_ParseTuple(args, "K", &creator)) {
+        return NULL;
+    }
+    alknet_handle session;
+    alknet_error *error;
+    alknet_status status = lib.alknet_session_open(creator, &session, &error);
+    return status == ALKNET_OK ? PyLong_FromUnsignedLongLong(session)
+                               : raise_failure(status, error);
+}
+
+METHOD(use_session) {
+    number request, session;
+    if (!PyArg_ParseTuple(args, "KK", &request, &session)) {
+        return NULL;
+    }
+    alknet_error *error;
+    alknet_status status = lib.alknet_use_session(request, session, &error);
+    return none_or_raise(status, error);
+}
+
+METHOD(import_from) {
+    number peer;
+    const char *options;
+    if (!PyArg_ParseTuple(args, "Ky", &peer, &options)) {
+        return NULL;
+    }
+    alknet_bytes names;
+    alknet_error *error;
+    alknet_status status;
+    WITHOUT_GIL(status = lib.alknet_import(peer, options, &names, &error));
+    return bytes_or_raise(status, names, error);
 }
 
 /* ---- Queues ---- */
@@ -406,25 +500,38 @@ static PyMethodDef methods[] = {
     ENTRY(abort),
     ENTRY(all_finite),
     ENTRY(call),
+    ENTRY(cast),
     ENTRY(close),
+    ENTRY(close_send),
     ENTRY(complete),
     ENTRY(connect),
     ENTRY(drain),
+    ENTRY(drain_node),
+    ENTRY(duplex),
     ENTRY(emit),
     ENTRY(fail),
     ENTRY(handle_count),
+    ENTRY(import_from),
     ENTRY(info),
     ENTRY(listen),
     ENTRY(load),
     ENTRY(open),
     ENTRY(pause),
+    ENTRY(publish),
     ENTRY(queue_open),
+    ENTRY(receive),
     ENTRY(register),
+    ENTRY(register_provider),
     ENTRY(request_wait),
     ENTRY(respond),
     ENTRY(resume),
+    ENTRY(send),
+    ENTRY(session_open),
     ENTRY(subscribe),
     ENTRY(try_emit),
+    ENTRY(try_send),
+    ENTRY(update),
+    ENTRY(use_session),
     {0},
 };
 
@@ -447,6 +554,7 @@ static const struct {
     CONSTANT(EVENT_DISCONNECT),
     CONSTANT(EVENT_LOG),
     CONSTANT(EVENT_CLOSE),
+    CONSTANT(EVENT_END),
 };
 
 static struct PyModuleDef definition = {

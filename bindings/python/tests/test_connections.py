@@ -89,7 +89,7 @@ async def test_a_handler_can_close_its_own_node(node):
 async def test_closing_a_listener_ends_its_connections(node):
     async with node:
         listener = await asyncio.create_task(node.listen(ANY_PORT))
-        peer = await node.connect(listener.url)
+        peer = await node.connect(listener.url, reconnect=False)
         await listener.close()
         await peer.wait_closed()
         assert not peer.connected
@@ -119,7 +119,8 @@ async def test_a_killed_server_fails_the_pending_calls():
             with pytest.raises(alknet.Internal, match="connection closed"):
                 await anext(items)
             with pytest.raises(alknet.Unavailable):
-                await peer.call("test/echo")
+                await peer.call("test/echo", timeout=0.05)
+            assert peer.state == "reconnecting"
 
 
 async def test_a_dial_that_gets_no_answer():

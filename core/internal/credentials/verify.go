@@ -31,10 +31,10 @@ func ParsePin(text string) (string, error) {
 
 // ServerTLS asks for a client certificate and accepts any, or none: the
 // handshake proves the key, and what that is worth is decided per request.
-func ServerTLS(certificate *tls.Certificate) *tls.Config {
+func ServerTLS(current func() *tls.Certificate) *tls.Config {
 	return &tls.Config{
 		MinVersion:             tls.VersionTLS13,
-		Certificates:           []tls.Certificate{*certificate},
+		GetCertificate:         func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return current(), nil },
 		ClientAuth:             tls.RequestClientCert,
 		SessionTicketsDisabled: true,
 	}

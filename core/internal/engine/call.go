@@ -4,162 +4,41 @@ import (
 	"context"
 	"errors"
 	"io"
-	"strconv"
-	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
-	"github.com/alknet-go/alknet/core/internal/transport"
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
-
-// largeInput gets a stream of its own, so that it holds up no other call.
-const largeInput = 256 << 10
-
-// Params describe a call or a subscription.
-type Params struct {
-	Operation string
-	// Input is JSON, which is copied. Empty stands for null.
-	Input []byte
-	Meta  []byte
-	Token string
-	// Subscribe asks for every result, rather than the first.
-	Subscribe bool
-	// Deadline, if zero, is the node's default for a call and none for a subscription.
-	Deadline time.Time
-}
 
 // A Call is a request of ours. The host polls it to its end, or aborts it.
 // It is safe for concurrent use.
 type Call struct {
 	flight
-	once bool
+	once bool // it takes only the first result
 
 	// Guarded by conn.mu.
-	ended    bool         // the peer has no more part in it
-	err      *fault.Error // what follows the last result; nil for a clean end
-	released bool         // it no longer counts against the limits
-	inbox
+	counted   bool // it is the host's, and not the protocol's own
+	ended     bool // the peer has no more part in it
+	abandoned bool // the host has no more part in it, and it runs on
+	released  bool // it no longer counts against the limits
+	output    result
+	err       *fault.Error // what follows the last result; nil for a clean end
+
+	held  *held      // until it is sent
 	plain *plainCall // nil if the peer has the credit extension
+	child *child     // nil unless it is nested
+	moved *Call      // see moveTo
 }
 
-// Start sends a request without blocking. w is woken whenever Poll has news.
-func (c *Conn) Start(p *Params, w Waker) (*Call, *fault.Error) {
-	m := wire.Message{
-		Kind:      wire.Requested,
-		Operation: strings.TrimPrefix(p.Operation, "/"),
-		Value:     p.Input,
-		Meta:      p.Meta,
-		Token:     p.Token,
-	}
-	if err := c.checkRequest(&m); err != nil {
-		return nil, err
-	}
-	call := &Call{flight: flight{conn: c, deadline: p.Deadline, waker: w}, once: !p.Subscribe}
-	switch {
-	case !p.Deadline.IsZero():
-		if m.Timeout = time.Until(p.Deadline); m.Timeout <= 0 {
-			return nil, timedOut()
-		}
-	case call.once:
-		m.Timeout, call.deadline = c.host.CallTimeout, time.Now().Add(c.host.CallTimeout)
-	}
-
-	c.mu.Lock()
-	defer c.unlock()
-	if err := call.launch(&m); err != nil {
-		return nil, err
-	}
-	return call, nil
-}
-
-func (c *Conn) checkRequest(m *wire.Message) *fault.Error {
-	if m.Operation == "" || !utf8.ValidString(m.Operation) {
-		return fault.New(fault.InvalidInput, "operation name %s is empty or not UTF-8", fault.Quote(m.Operation))
-	}
-	if err := wire.CheckValue(m.Value, c.host.MaxDepth); err != nil {
-		return fault.New(fault.InvalidInput, "input is %w", err)
-	}
-	if err := wire.CheckValue(m.Meta, c.host.MaxDepth); err != nil {
-		return fault.New(fault.InvalidInput, "meta is %w", err)
-	}
-	if len(m.Meta) > 0 && !wire.IsObject(m.Meta) {
-		return fault.New(fault.InvalidInput, "meta is not a JSON object")
-	}
-	return nil
-}
-
-func (call *Call) launch(m *wire.Message) *fault.Error {
-	c := call.conn
-	switch {
-	case c.closed != nil:
-		return c.notConnected(c.closed.Unwrap())
-	case c.peerIsClosing:
-		return c.notConnected(transport.ErrClosedByPeer)
-	case c.calling >= c.host.MaxInFlight:
-		return tooManyInFlight(c.host.MaxInFlight)
-	}
-	l := c.laneFor(call.once, len(m.Value))
-	if l == nil {
-		return overBudget(laneCost)
-	}
-
-	c.lastID++
-	var id [24]byte
-	call.id = string(strconv.AppendUint(append(id[:0], c.idPrefix...), c.lastID, 36))
-	m.ID = call.id
-	switch {
-	case !c.agreed.credit:
-		call.plain = &plainCall{operation: m.Operation, token: m.Token}
-	case call.once:
-		m.Once = true
-	default:
-		m.Credit, call.credit, call.window = firstWindow, firstWindow, firstWindow
-	}
-	if _, err := l.send(m, budget.Admit); err != nil {
-		if l.role == solo {
-			l.reset(err)
-		}
-		return err
-	}
-
-	c.calling++
-	c.calls[call.id] = call
-	call.takeOff(call, l)
-	if l.role == solo && !c.agreed.credit {
-		l.closeWrite() // No credit will follow.
-	}
-	return nil
-}
-
-func (c *Conn) notConnected(cause error) *fault.Error {
-	return fault.New(fault.Unavailable, "not connected to %s: %w", c.transport.RemoteAddr(), cause)
-}
-
-// laneFor picks a call's stream. Subscriptions share one apart from the calls,
-// so that a busy one does not delay them. A plain peer may serve a stream's
-// requests one after another, so there each gets its own.
-func (c *Conn) laneFor(once bool, size int) *lane {
-	if !c.agreed.sharedStreams || size > largeInput {
-		return c.newLane(solo, budget.Admit)
-	}
-	slot := &c.subscribeLane
-	if once {
-		slot = &c.callLane
-	}
-	if l := *slot; l == nil || l.dead || l.readDone {
-		*slot = c.newLane(shared, budget.Admit)
-	}
-	return *slot
-}
+// TakesOne reports whether the call ends with its first result.
+func (call *Call) TakesOne() bool { return call.once }
 
 // receive handles an event that came on l, which may be any lane.
 func (call *Call) receive(l *lane, m *wire.Message, size int) {
 	switch m.Kind {
 	case wire.Responded:
-		call.receiveResult(l, m.Value, size)
+		call.receiveResult(l, result{m.Value, size})
 	case wire.Failed:
 		call.cut(m.Err)
 	case wire.Aborted:
@@ -170,23 +49,73 @@ func (call *Call) receive(l *lane, m *wire.Message, size int) {
 		} else {
 			call.cut(nil)
 		}
-	case wire.Requested, wire.Credited, wire.Unknown:
+	case wire.Credited:
+		call.addCredit(m.Credit)
+	case wire.Requested, wire.Published, wire.Pinged, wire.Unknown:
+	}
+}
+
+// receiveResult may release Conn.mu, to wait for the consumer.
+func (call *Call) receiveResult(l *lane, r result) {
+	var refusal *fault.Error
+	switch {
+	case call.abandoned && !call.once:
+		call.replenish(r.size)
+	case call.abandoned:
+	case !call.once:
+		refusal = call.put(l, r)
+	case call.conn.account.Reserve(r.size, budget.Finish):
+		call.output = r
+	default:
+		refusal = overBudget(r.size)
+	}
+	if refusal != nil {
+		refusal.Retryable = false // The handler has run.
+		call.giveUp(refusal)
+	}
+	if call.plain != nil && !call.ended {
+		call.notePlainResult(l)
+	}
+	if call.once {
+		call.cut(nil)
 	}
 }
 
 // Poll returns the next result. It returns nothing if there is none yet, and
 // after the last one [io.EOF] or a *fault.Error.
 func (call *Call) Poll() ([]byte, error) {
-	c := call.conn
-	c.mu.Lock()
-	defer c.unlock()
-	result := call.take()
-	if call.ended && call.empty() {
+	call = call.lock()
+	defer call.conn.unlock()
+	return call.poll()
+}
+
+// Receive is Poll that waits.
+func (call *Call) Receive() ([]byte, error) {
+	for {
+		call = call.lock()
+		value, err := call.poll()
+		if value != nil || err != nil {
+			call.conn.unlock()
+			return value, err
+		}
+		call.conn.await(&call.changed)
+		call.conn.unlock()
+	}
+}
+
+func (call *Call) poll() ([]byte, error) {
+	value := call.output.value
+	if call.once {
+		call.output.value = nil
+	} else {
+		value = call.take()
+	}
+	if call.ended && call.in.empty() {
 		call.release()
 	}
 	switch {
-	case result != nil || !call.ended:
-		return result, nil
+	case value != nil || !call.ended && !call.abandoned:
+		return value, nil
 	case call.err != nil:
 		return nil, call.err
 	default:
@@ -197,10 +126,17 @@ func (call *Call) Poll() ([]byte, error) {
 // Abort ends the call here and at the peer, and drops the items that were not
 // polled. A result or an end that is all that is left to poll is kept.
 func (call *Call) Abort(cause error) {
-	c := call.conn
-	c.mu.Lock()
-	defer c.unlock()
-	if !call.ended || !call.once && !call.empty() {
+	call = call.lock()
+	defer call.conn.unlock()
+	switch {
+	case call.abandoned:
+		return
+	case !call.ended && call.outlivesParent():
+		call.abandon(Cancelled(cause))
+		return
+	case !call.ended && call.held != nil && errors.Is(cause, context.DeadlineExceeded):
+		call.expire()
+	case !call.ended || !call.in.empty():
 		call.drop(Cancelled(cause))
 	}
 	call.release()
@@ -214,14 +150,40 @@ func Cancelled(cause error) *fault.Error {
 	return fault.Because(cause, fault.Aborted, "aborted")
 }
 
-func (call *Call) expire() { call.drop(timedOut()) }
+// abandon gives the host its outcome, and lets the call run to its end unread.
+func (call *Call) abandon(outcome *fault.Error) {
+	call.abandoned, call.err = true, outcome
+	for !call.in.empty() {
+		call.take()
+	}
+	if call.deadline.IsZero() { // Nobody is left to stop it.
+		call.deadline = time.Now().Add(call.conn.host.CallTimeout)
+		call.conn.deadlines.add(&call.flight)
+	}
+	call.tell()
+}
+
+func (call *Call) expire() {
+	switch room := call.conn.room; {
+	case room != nil:
+		call.drop(fault.New(fault.Unavailable, "not connected in time: %w", room.absence))
+	case call.plain != nil && call.plain.streamEnded && !call.once:
+		call.drop(cutShort())
+	default:
+		call.drop(timedOut())
+	}
+}
+
+func (call *Call) cancel(reason *fault.Error) { call.giveUp(reason) }
 
 // drop gives up, and puts reason ahead of the items that were not polled.
 func (call *Call) drop(reason *fault.Error) {
 	call.discard()
 	call.giveUp(reason)
-	call.err = reason
-	call.conn.wake(call.waker)
+	if !call.abandoned {
+		call.err = reason
+		call.tell()
+	}
 }
 
 // giveUp ends the call and stops the peer's handler.
@@ -231,17 +193,18 @@ func (call *Call) giveUp(reason *fault.Error) {
 	}
 	call.cut(reason)
 	abort := &wire.Message{Kind: wire.Aborted, ID: call.id}
-	l := call.lane
-	if l.role != solo {
-		l.aborted = true
+	switch l := call.lane; {
+	case l == nil: // It was never sent.
+	case l.role != solo:
+		l.needsDelivery = true
+		l.withdraw(call.id)
 		l.notify(abort)
-		return
-	}
-	// The reset stops a request that is still being sent, or a reply that is.
-	// A plain peer may not connect that to its handler, so it is told as well.
-	l.reset(reason)
-	if call.plain != nil && l.stream != nil {
-		call.conn.sendAlone(abort)
+	default:
+		// The reset stops a request that is still being sent, or a reply that is.
+		// A plain peer may not connect that to its handler, so it is told as well.
+		if l.reset(reason); l.stream != nil {
+			call.conn.sendAlone(abort)
+		}
 	}
 }
 
@@ -249,19 +212,97 @@ func (call *Call) cut(reason *fault.Error) {
 	if call.ended {
 		return
 	}
-	call.ended, call.err = true, reason
-	delete(call.conn.calls, call.id)
+	c := call.conn
+	call.ended = true
+	call.unhold()
+	if call.counted {
+		c.host.Called.end(reason)
+	}
+	if call.lane != nil {
+		delete(c.calls, call.id)
+		if call.counted {
+			c.unanswered--
+		}
+	}
 	call.land()
 	if call.plain != nil {
 		call.plain.stop()
 	}
-	call.conn.wake(call.waker)
+	if call.child != nil && call.child.stopCascade != nil {
+		call.child.stopCascade()
+	}
+	if call.abandoned {
+		call.release()
+		return
+	}
+	call.err = reason
+	call.tell()
 }
 
 func (call *Call) release() {
 	if !call.released {
 		call.released = true
 		call.conn.calling--
-		call.conn.account.Release(call.buffered + call.widened)
+		call.conn.account.Release(call.output.size)
+	}
+}
+
+var errCallOver = fault.Because(context.Canceled, fault.Aborted, "the call has ended; its outcome says how")
+
+// Send sends an item of the call's input stream. While the handler is behind it
+// waits, or without wait returns false, and the waker hears when to try again.
+// An item that cannot be sent ends the call, which would otherwise have a hole.
+func (call *Call) Send(item []byte, wait bool) (sent bool, err *fault.Error) {
+	mistake := wire.CheckValue(item, call.conn.host.MaxDepth)
+	for {
+		call = call.lock()
+		switch {
+		case call.out == nil:
+			err = fault.New(fault.InvalidInput, "the call has no input stream")
+		case call.ended && call.err != nil:
+			err = call.err
+		case call.ended:
+			err = errCallOver
+		case call.out.closed:
+			err = fault.New(fault.InvalidInput, "the input stream has been ended")
+		case mistake != nil:
+			err = fault.New(fault.InvalidInput, "item is %w", mistake)
+			call.drop(err)
+		default:
+			if sent, err = call.offer(wire.Published, item, wait); err != nil {
+				call.drop(err)
+			}
+		}
+		if sent || err != nil || !wait {
+			call.conn.unlock()
+			return sent, err
+		}
+		call.conn.await(&call.changed)
+		call.conn.unlock()
+	}
+}
+
+// CloseSend ends the call's input stream. It may be repeated.
+func (call *Call) CloseSend() *fault.Error {
+	call = call.lock()
+	defer call.conn.unlock()
+	switch {
+	case call.out == nil:
+		return fault.New(fault.InvalidInput, "the call has no input stream")
+	case call.ended || call.out.closed:
+	case call.held != nil:
+		call.out.closed, call.held.params.noItems = true, true
+	default:
+		call.endInput()
+	}
+	call.changed.fire()
+	return nil
+}
+
+func (call *Call) endInput() {
+	call.out.closed = true
+	call.lane.notify(&wire.Message{Kind: wire.Completed, ID: call.id})
+	if call.lane.role == solo && call.plain != nil {
+		call.lane.closeWrite()
 	}
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	jsonv2 "github.com/goccy/go-json/v2"
@@ -20,14 +21,12 @@ type plainCall struct {
 	results     int
 	onOwnStream bool // a result came on the stream that carried the request
 	streamEnded bool
-	taken       signal // the consumer took a result
 	timer       *time.Timer
 
 	asked, answered bool // what the operation's type is
 }
 
 func (p *plainCall) stop() {
-	p.taken.fire()
 	if p.timer != nil {
 		p.timer.Stop()
 	}
@@ -50,9 +49,9 @@ func (call *Call) notePlainResult(l *lane) {
 	p := call.plain
 	p.results++
 	p.onOwnStream = p.onOwnStream || l == call.lane
-	if call.once {
+	if call.once && call.lane.role == solo {
 		call.lane.answeredOnce = call.id
-	} else if p.results == 1 {
+	} else if !call.once && p.results == 1 {
 		call.after(linger, call.askType)
 	}
 }
@@ -84,7 +83,8 @@ func (call *Call) askType() {
 	}
 	p.asked = true
 	c.tasks.Go(func() {
-		single := c.hasSingleResult(p.operation, p.token)
+		kind, _ := c.typeAtPeer(p.operation, p.token)
+		single := kind != "" && !kind.Emits()
 		c.mu.Lock()
 		defer c.unlock()
 		p.answered = true
@@ -97,13 +97,35 @@ func (call *Call) askType() {
 	})
 }
 
-// hasSingleResult is false if the peer will not say.
-func (c *Conn) hasSingleResult(operation, token string) bool {
-	input, _ := jsonv2.Marshal(map[string]string{"name": operation}) // checkRequest has seen the name.
-	output, err := c.Do(context.Background(), &Params{Operation: registry.SchemaOperation, Input: input, Token: token})
+// askIfPub sends a held input stream only if the peer says that the operation
+// takes one, as alkcall does. Any other plain peer would ignore the items.
+func (call *Call) askIfPub(p *Params) {
+	c, operation, token := call.conn, p.Operation, p.Token
+	c.tasks.Go(func() {
+		kind, err := c.typeAtPeer(operation, token)
+		c.mu.Lock()
+		defer c.unlock()
+		switch {
+		case call.ended:
+		case kind.Receives():
+			call.sendHeld()
+		case err != nil && !err.Remote:
+			call.cut(fault.New(fault.Unavailable, "cannot ask the peer whether it takes input streams: %w", err))
+		default:
+			call.cut(fault.New(fault.InvalidInput,
+				"the peer lacks the input-streams extension, and does not declare %s to take a stream of items", fault.Quote(operation)))
+		}
+	})
+}
+
+// typeAtPeer returns "" if the peer will not say.
+func (c *Conn) typeAtPeer(operation, token string) (registry.Type, *fault.Error) {
+	input, _ := jsonv2.Marshal(map[string]string{"name": operation}) // checkParams has seen the name.
+	output, err := c.Do(context.Background(), &Params{Operation: registry.SchemaOperation, Input: input, Token: token, plumbing: true})
 	var summary registry.Summary
-	if err != nil || jsonv2.Unmarshal(output, &summary) != nil {
-		return false
+	if err == nil {
+		_ = jsonv2.Unmarshal(output, &summary)
 	}
-	return summary.Type == registry.Query || summary.Type == registry.Mutation
+	failure, _ := errors.AsType[*fault.Error](err)
+	return summary.Type, failure
 }

@@ -16,6 +16,8 @@ const flightCost = 1 << 10
 type flyer interface {
 	// cut ends it without a word to the peer, which is gone or knows already.
 	cut(*fault.Error)
+	// cancel ends it, and tells the peer.
+	cancel(*fault.Error)
 	// expire ends it at its deadline.
 	expire()
 }
@@ -26,26 +28,51 @@ type flight struct {
 	id       string
 	deadline time.Time // zero for none
 
+	flyer flyer
+	in    *inbox   // nil unless it receives a stream of items
+	out   *outflow // nil unless it sends one
+
 	// Guarded by conn.mu.
-	flyer  flyer
-	lane   *lane
-	onLane list.Link[flyer]
-	place  int // in conn.deadlines, from 1; 0 if it is not there
-	waker  Waker
+	lane      *lane // nil until it takes off
+	onLane    list.Link[flyer]
+	landed    bool
+	place     int32 // in conn.deadlines, from 1; 0 if it is not there
+	waker     Waker
+	changed   signal
+	surviving *list.Link[*flight] // see Host.survivors
 }
 
-func (f *flight) takeOff(self flyer, l *lane) {
-	f.flyer, f.lane = self, l
-	l.flights.Push(&f.onLane, self)
+func (f *flight) takeOff(l *lane) {
+	f.lane = l
+	l.flights.Push(&f.onLane, f.flyer)
 	if !f.deadline.IsZero() {
 		f.conn.deadlines.add(f)
 	}
 }
 
 func (f *flight) land() {
-	f.conn.deadlines.remove(f)
-	f.lane.flights.Remove(&f.onLane)
-	f.lane.endIfUnused()
+	c := f.conn
+	f.landed = true
+	c.deadlines.remove(f)
+	f.leaveLine()
+	if f.in != nil {
+		c.account.Release(f.in.widened)
+	}
+	if f.surviving != nil {
+		c.host.disown(f)
+	}
+	if f.lane != nil {
+		f.lane.flights.Remove(&f.onLane)
+		f.lane.endIfUnused()
+	}
+	f.changed.fire()
+	c.calmDown()
+}
+
+// tell lets the host know that there is something new to poll.
+func (f *flight) tell() {
+	f.changed.fire()
+	f.conn.wake(f.waker)
 }
 
 func timedOut() *fault.Error {
@@ -68,7 +95,7 @@ func (d *deadlines) add(f *flight) {
 
 func (d *deadlines) remove(f *flight) {
 	if f.place > 0 {
-		heap.Remove(&d.flights, f.place-1)
+		heap.Remove(&d.flights, int(f.place-1))
 	}
 }
 
@@ -84,9 +111,10 @@ func (d *deadlines) arm(at time.Time) {
 	}
 }
 
-func (d *deadlines) stop() {
-	if d.timer != nil {
+func (d *deadlines) stopIfIdle() {
+	if len(d.flights) == 0 && !d.armed.IsZero() {
 		d.timer.Stop()
+		d.armed = time.Time{}
 	}
 }
 
@@ -113,13 +141,13 @@ func (h flightHeap) Less(i, j int) bool { return h[i].deadline.Before(h[j].deadl
 
 func (h flightHeap) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]
-	h[i].place, h[j].place = i+1, j+1
+	h[i].place, h[j].place = int32(i+1), int32(j+1) //nolint:gosec // MaxInFlight bounds them.
 }
 
 func (h *flightHeap) Push(x any) {
 	f, _ := x.(*flight)
 	*h = append(*h, f)
-	f.place = len(*h)
+	f.place = int32(len(*h)) //nolint:gosec // MaxInFlight bounds it.
 }
 
 func (h *flightHeap) Pop() any {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -26,6 +27,10 @@ const (
 	shared
 	// solo lanes carry one flight or one message, and end with it.
 	solo
+	// The only lane of a transport with one stream carries everything, both ways.
+	only
+	// looped lanes have no stream: see loop.
+	looped
 )
 
 // A lane is one stream. It has a goroutine that reads it, and another that
@@ -39,19 +44,21 @@ type lane struct {
 	flights    list.List[flyer]
 	outbox
 
-	ordinal   int  // of an accepted lane that has had no frame yet; else 0
-	watched   bool // we will hear if the peer stops reading
-	aborted   bool // a shared lane has carried an abort
-	awaited   bool // by Conn.Close
-	readDone  bool
-	writeDone bool
-	dead      bool // reset
+	ordinal       int  // of an accepted lane that has had no frame yet; else 0
+	watched       bool // we will hear if the peer stops reading
+	extended      bool // it has brought a request of a peer that has extensions
+	needsDelivery bool // it has carried an abort or a cast of ours
+	awaited       bool // by Conn.Close
+	readDone      bool
+	writeDone     bool
+	dead          bool // reset
 
 	lingering *time.Timer
 	unwanted  bool // we asked the peer to stop sending
 	// answeredOnce is the ID of a call to a plain peer that has its result.
 	// If it was a subscription there, the producer is still running.
 	answeredOnce string
+	lastStray    string // the ID of the last such producer that the only lane has stopped
 }
 
 func (c *Conn) newLane(r role, share budget.Share) *lane {
@@ -88,7 +95,7 @@ func (c *Conn) sendAlone(m *wire.Message) {
 
 // endIfUnused ends our half once nothing more can be sent on it.
 func (l *lane) endIfUnused() {
-	if l.dead || l.conn.closed != nil || !l.flights.Empty() {
+	if l.dead || l.role == looped || l.conn.closed != nil || !l.flights.Empty() {
 		return
 	}
 	if l.readDone || l.role == solo {
@@ -122,16 +129,28 @@ func (l *lane) stopListening() {
 
 // endOfInput handles the peer's clean end of its half, which is not an abort.
 func (l *lane) endOfInput() {
+	c := l.conn
+	if l.role == only && (c.agreed.made || c.Dialed) {
+		l.reset(connectionClosed(transport.ErrClosedByPeer))
+		return
+	}
+	if l.role == only {
+		c.retire(transport.ErrClosedByPeer)
+	}
 	for _, f := range l.flights.Members() {
-		call, ok := f.(*Call)
-		switch {
-		case !ok:
-		case call.plain == nil:
+		switch f := f.(type) {
+		case *Request:
+			if f.in != nil && !f.in.complete {
+				f.cancel(fault.New(fault.Internal, "the caller ended the stream before its items were complete"))
+			}
+		case *Call:
+			if f.plain != nil && l.role != only {
+				f.streamEnded()
+				continue
+			}
 			// A peer with extensions leaves a request unanswered only when it closes.
-			l.conn.peerIsClosing = true
-			call.cut(connectionClosed(transport.ErrClosedByPeer))
-		default:
-			call.streamEnded()
+			c.retire(transport.ErrClosedByPeer)
+			f.cut(connectionClosed(transport.ErrClosedByPeer))
 		}
 	}
 	l.endIfUnused()
@@ -195,6 +214,9 @@ func (l *lane) reset(reason *fault.Error) {
 		return
 	}
 	l.dead = true
+	if l.role == only {
+		l.conn.stop(cmp.Or(reason.Unwrap(), error(reason)))
+	}
 	switch {
 	case l.stream != nil:
 		l.stream.Reset()
@@ -211,19 +233,24 @@ func (l *lane) cutFlights(reason *fault.Error) {
 	}
 }
 
-// deliverBeforeClose makes Close wait for the lane's replies or aborts. A peer
-// that shares streams answers the end of our half with the end of its own, which
-// proves that it has read them; but not while it still serves a call of ours there.
+// deliverBeforeClose makes Close wait for the lane's replies, aborts or casts.
 func (l *lane) deliverBeforeClose() {
-	if l.role != accepted && (!l.aborted || !l.flights.Empty()) {
+	// The peer does not end its half while it still serves a call of ours there.
+	if l.role == shared && (!l.needsDelivery || !l.flights.Empty()) || l.role == solo && !l.needsDelivery {
 		return
 	}
 	l.awaited = true
 	l.conn.delivering.Add(1)
-	if l.conn.agreed.sharedStreams {
+	if l.confirms() || l.role == only {
 		l.closeWrite()
 	}
 	l.settle()
+}
+
+// confirms reports whether the peer answers the end of our half with the end of
+// its own, which proves that it has read what came before.
+func (l *lane) confirms() bool {
+	return l.conn.agreed.sharedStreams && (l.role != accepted || l.extended && !l.readDone)
 }
 
 // settle is called whenever a half or a goroutine of the lane has ended.
@@ -231,7 +258,7 @@ func (l *lane) settle() {
 	c := l.conn
 	written := !l.flushing && !l.yielding
 	over := written && l.writeDone && (l.readDone || l.stream == nil)
-	if l.awaited && (over || written && !c.agreed.sharedStreams) {
+	if l.awaited && (over || written && !l.confirms()) {
 		l.awaited = false
 		c.delivering.Done()
 	}
@@ -239,6 +266,9 @@ func (l *lane) settle() {
 		c.account.Release(laneCost)
 		if l.lingering != nil {
 			l.lingering.Stop()
+		}
+		if l.role == only {
+			l.stream.Reset()
 		}
 	}
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"io"
+	"strings"
 
 	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
@@ -33,6 +34,9 @@ func (l *lane) readFrames() error {
 		StallTimeout: host.StallTimeout,
 	}
 	defer frames.Close()
+	if dialect, ok := l.stream.(Dialect); ok {
+		return dialect.Receive(&frames, (*Inbound)(l))
+	}
 	decoder := wire.Decoder{MaxDepth: host.MaxDepth}
 
 	for {
@@ -46,16 +50,41 @@ func (l *lane) readFrames() error {
 		case errors.Is(err, wire.ErrNoID):
 			return err
 		case noRoom:
-			l.reject(&m, fault.New(fault.OverCapacity, "no room for the frame in the memory budget"))
+			l.reject(&m, NoRoom())
 		case err != nil:
 			l.reject(&m, fault.New(fault.InvalidInput, "malformed frame: %w", err))
-		case m.Kind == wire.Requested:
-			l.serve(&m, len(body))
 		default:
-			l.receive(&m, len(body))
+			(*Inbound)(l).Deliver(&m, len(body))
 		}
 	}
 }
+
+// NoRoom is the error for a frame that the budget refused.
+func NoRoom() *fault.Error {
+	return fault.New(fault.OverCapacity, "no room for the frame in the memory budget")
+}
+
+// A Dialect is a stream whose peer speaks another protocol. It is written the
+// engine's frames, and turns what it reads into the engine's messages.
+type Dialect interface {
+	// Receive reads until the stream ends, and returns why it did.
+	Receive(from *wire.Reader, to *Inbound) error
+}
+
+// An Inbound takes a stream's messages. It is safe for concurrent use.
+type Inbound lane
+
+// Deliver takes a message whose JSON has been checked, and keeps that.
+func (in *Inbound) Deliver(m *wire.Message, size int) {
+	if l := (*lane)(in); m.Kind == wire.Requested {
+		l.serve(m, size)
+	} else {
+		l.receive(m, size)
+	}
+}
+
+// Reject takes a message that cannot be used, of which the kind and the ID are known.
+func (in *Inbound) Reject(m *wire.Message, reason *fault.Error) { (*lane)(in).reject(m, reason) }
 
 // receive handles every event but a request. An unknown type or ID is ignored.
 func (l *lane) receive(m *wire.Message, size int) {
@@ -64,19 +93,23 @@ func (l *lane) receive(m *wire.Message, size int) {
 	defer c.unlock()
 	c.earlyAborts.heard(l, "")
 
-	if m.Kind == wire.Aborted || m.Kind == wire.Credited {
-		if request := c.requests[m.ID]; request != nil {
-			request.receive(m)
-			return
-		}
+	if request := c.requests[m.ID]; request != nil && request.expects(m.Kind) {
+		request.receive(l, m, size)
+		return
 	}
 	switch call := c.calls[m.ID]; {
 	case call != nil:
 		call.receive(l, m, size)
+	case m.Kind == wire.Credited && m.ID == "":
+		c.castCredit = min(c.castCredit+m.Credit, wire.MaxCredit)
+		c.releaseCasts()
 	case m.Kind == wire.Aborted:
 		c.earlyAborts.add(m.ID)
 	case m.Kind == wire.Responded && m.ID == l.answeredOnce && m.ID != "":
 		l.stopListening()
+	case m.Kind == wire.Responded && l.role == only && !c.agreed.credit && m.ID != l.lastStray && strings.HasPrefix(m.ID, c.idPrefix):
+		l.lastStray = m.ID
+		l.notify(&wire.Message{Kind: wire.Aborted, ID: m.ID})
 	}
 }
 
@@ -93,9 +126,18 @@ func (l *lane) reject(m *wire.Message, reason *fault.Error) {
 		call.giveUp(reason)
 		return
 	}
+	if r := c.requests[m.ID]; r != nil && r.in != nil && m.Kind != wire.Requested {
+		reason.Message, reason.Retryable = "unusable item: "+reason.Message, false
+		r.cancel(reason)
+		return
+	}
+	if m.Cast {
+		c.castsTaken++
+		defer c.returnCastCredit()
+	}
 	// Answering an error with an error could go on for ever.
 	if m.Kind != wire.Failed && l.awaitReplyRoom() {
-		l.refuse(m.ID, reason)
+		l.refuse(m, reason)
 	}
 }
 

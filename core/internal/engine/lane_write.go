@@ -23,27 +23,36 @@ var chunkPool = sync.Pool{New: func() any { return new([chunkSize]byte) }}
 // An outbox holds a lane's frames until its stream takes them.
 type outbox struct {
 	chunks   [][]byte // the last is still being filled
-	backlog  int      // bytes in chunks, and in the write under way
-	frames   int      // queued since the last write began
-	yielding bool     // a goroutine will write once others have had their turn
-	flushing bool     // a goroutine is writing
-	ending   bool     // our half ends after the backlog
-	busy     bool     // more than one frame has been sent
-	progress signal   // something was written, or nothing ever will be
+	bulk     bulk
+	backlog  int    // bytes in chunks and bulk, and in the write under way
+	written  int    // bytes of chunks so far
+	frames   int    // queued since the last write began
+	yielding bool   // a goroutine will write once others have had their turn
+	flushing bool   // a goroutine is writing
+	ending   bool   // our half ends after the backlog
+	busy     bool   // more than one frame has been sent
+	progress signal // something was written, or nothing ever will be
 
-	awaitingRoom list.List[*Request]
+	awaitingRoom list.List[*flight]
 }
 
 // send queues m and returns the size of its frame. Sending on a stream that
 // the peer has stopped does nothing: its flights have been cut.
 func (l *lane) send(m *wire.Message, share budget.Share) (int, *fault.Error) {
 	c := l.conn
-	frame := c.encoder.Encode(m)
-	if frame.Len() > c.agreed.maxFrame {
-		return 0, fault.New(fault.TooLarge, "a frame of %d bytes is above the limit of %d", frame.Len(), c.agreed.maxFrame)
+	switch {
+	case l.role != looped:
+	case l.writeDone:
+		return 0, nil
+	default:
+		return c.loop.send(l, m)
 	}
-	if l.writeDone {
-		return frame.Len(), nil
+	frame := c.encoder.Encode(m)
+	if err := c.checkSize(frame.Len()); err != nil || l.writeDone {
+		return frame.Len(), err
+	}
+	if m.Kind != wire.Credited && l.goesInBulk(m.ID, frame.Len()) {
+		return frame.Len(), l.queueBulk(m.ID, frame, share)
 	}
 	size, last := wire.PrefixLen+frame.Len(), len(l.chunks)-1
 	if last < 0 || cap(l.chunks[last])-len(l.chunks[last]) < size {
@@ -54,11 +63,29 @@ func (l *lane) send(m *wire.Message, share budget.Share) (int, *fault.Error) {
 		l.chunks, last = append(l.chunks, chunk), last+1
 	}
 	l.chunks[last] = frame.AppendTo(l.chunks[last])
+	l.queued(size)
+	return frame.Len(), nil
+}
+
+func (c *Conn) checkSize(frame int) *fault.Error {
+	if frame > c.agreed.maxFrame {
+		return fault.New(fault.TooLarge, "a frame of %d bytes is above the limit of %d", frame, c.agreed.maxFrame)
+	}
+	return nil
+}
+
+func (l *lane) queued(size int) {
 	l.frames++
 	l.backlog += size
-	c.unsent += size
+	l.conn.unsent += size
 	l.startFlush()
-	return frame.Len(), nil
+}
+
+func (l *lane) dequeued(size int) {
+	l.backlog -= size
+	l.conn.unsent -= size
+	l.offerRoom()
+	l.conn.calmDown()
 }
 
 // notify sends a small frame that must not be lost, or else resets the stream.
@@ -101,13 +128,11 @@ func (l *lane) newChunk(size int, share budget.Share) []byte {
 }
 
 func (l *lane) releaseChunk(chunk []byte) {
-	l.backlog -= len(chunk)
-	l.conn.unsent -= len(chunk)
 	l.conn.account.Release(cap(chunk))
+	l.dequeued(len(chunk))
 	if cap(chunk) == chunkSize {
 		chunkPool.Put((*[chunkSize]byte)(chunk[:chunkSize]))
 	}
-	l.offerRoom()
 }
 
 // closeWrite ends our half after what is queued.
@@ -124,7 +149,10 @@ func (l *lane) stopWriting() {
 	for _, chunk := range l.chunks {
 		l.releaseChunk(chunk)
 	}
-	l.chunks = nil
+	for _, f := range l.bulk.queue {
+		l.releaseBulk(f)
+	}
+	l.chunks, l.bulk.queue = nil, nil
 	l.progress.fire()
 	l.settle()
 }
@@ -169,14 +197,23 @@ func (t flushTask) Run() {
 func (l *lane) flush() {
 	c := l.conn
 	err := l.open()
-	for err == nil && len(l.chunks) > 0 {
-		chunk := l.chunks[0]
-		l.chunks, l.frames = slices.Delete(l.chunks, 0, 1), 0
-		err = l.write(chunk)
-		l.releaseChunk(chunk)
-		if l.role == accepted && !c.agreed.sharedStreams {
-			c.lastPlainReply = time.Now()
+	for err == nil && len(l.chunks)+len(l.bulk.queue) > 0 {
+		l.frames = 0
+		if len(l.chunks) > 0 {
+			chunk := l.chunks[0]
+			l.chunks = slices.Delete(l.chunks, 0, 1)
+			err = l.write(chunk)
+			l.written += len(chunk)
+			l.releaseChunk(chunk)
 		}
+		// What was queued before a large frame goes before it.
+		if err == nil && len(l.bulk.queue) > 0 && l.written >= l.bulk.queue[0].after {
+			err = l.writeBulk()
+		}
+		if !l.confirms() && (l.role != solo || l.needsDelivery) {
+			c.lastUnconfirmed = time.Now()
+		}
+		c.releaseCasts()
 	}
 	if err != nil {
 		c.unlock()
@@ -186,7 +223,9 @@ func (l *lane) flush() {
 	}
 	if l.ending && !l.writeDone {
 		l.writeDone = true
+		c.unlock()
 		l.stream.CloseWrite()
+		c.mu.Lock()
 	}
 	l.flushing = false
 	l.settle()

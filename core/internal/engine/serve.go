@@ -9,6 +9,7 @@ import (
 	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/registry"
+	"github.com/alknet-go/alknet/core/internal/trust"
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
@@ -20,44 +21,64 @@ type Responder func(*Request)
 // before we stop reading its requests there.
 const replyBacklog = 4 << 20
 
-// serve takes a request through the checks to its responder.
+// serve takes a request from the wire through the checks to its responder.
 func (l *lane) serve(m *wire.Message, size int) {
 	c := l.conn
+	r := c.newRequest(m, size, c.external(m.Operation))
+	c.mu.Lock()
+	l.extended = l.extended || m.Once || m.Credit > 0 || m.Cast
+	if m.Operation != NegotiateOperation {
+		c.settle()
+	}
+	ok := !c.earlyAborts.heard(l, m.ID) && l.awaitReplyRoom() && l.admit(r, m)
+	c.unlock()
+	if ok {
+		r.proceed()
+	}
+}
+
+func (c *Conn) newRequest(m *wire.Message, size int, entry *Entry) *Request {
 	r := &Request{
 		flight:   flight{conn: c, id: m.ID},
-		entry:    c.host.Registry.Lookup(m.Operation),
+		entry:    entry,
 		input:    m.Value,
 		meta:     m.Meta,
 		cost:     flightCost + size,
-		once:     m.Once,
+		once:     m.Once || m.Cast,
+		cast:     m.Cast,
 		credited: m.Credit > 0,
-		credit:   m.Credit,
 	}
-	switch {
+	r.flyer = r
+	if entry == nil {
+		return r
+	}
+	if entry.Type.Emits() {
+		if r.out = new(outflow); r.credited {
+			r.out.pace(m.Credit)
+		}
+	}
+	if entry.Type.Receives() {
+		// A plain caller says nothing of its items. Any other that does not, has none.
+		if r.in = (&inbox{complete: !m.Publish && (r.once || r.credited)}); m.Publish {
+			r.in.pace()
+		}
+	}
+	switch streams := r.in != nil && !r.in.complete || r.out != nil && !r.once; {
 	case m.Timeout != 0:
 		r.deadline = time.Now().Add(m.Timeout)
-	case r.entry != nil && (r.entry.Type != registry.Subscription || r.once):
+	case !streams && entry.Name != DrainOperation:
 		r.deadline = time.Now().Add(c.host.CallTimeout)
 	}
-
-	c.mu.Lock()
-	admitted := !c.earlyAborts.heard(l, m.ID) && l.awaitReplyRoom() && l.admit(r, m)
-	c.unlock()
-
-	switch {
-	case !admitted:
-	case r.entry.Input == nil || size <= smallFrame:
-		r.start()
-	default:
-		go r.startLarge()
-	}
+	return r
 }
 
 // awaitReplyRoom slows a peer that sends faster than it reads, and reports
 // whether a reply can be sent at all. It releases Conn.mu while it waits.
 func (l *lane) awaitReplyRoom() bool {
 	c := l.conn
-	if l.role == accepted && l.backlog > replyBacklog && !l.writeDone {
+	// On a single stream, two sides that both wait for answers would wait for each other.
+	mayWait := l.role == accepted || l.role == only && c.unanswered == 0
+	if mayWait && l.backlog > replyBacklog && !l.writeDone {
 		progress := l.progress.next()
 		c.unlock()
 		select {
@@ -71,86 +92,179 @@ func (l *lane) awaitReplyRoom() bool {
 	return c.closed == nil && !l.dead && (l.role == solo || !l.writeDone)
 }
 
+// admit makes a flight of r, or refuses it.
 func (l *lane) admit(r *Request, m *wire.Message) bool {
 	c := l.conn
-	var refusal *fault.Error
-	switch {
-	case c.requests[r.id] != nil:
-		refusal = fault.New(fault.InvalidInput, "request ID %s is already in flight", fault.Quote(r.id))
-	case c.serving >= c.host.MaxInFlight:
-		refusal = tooManyInFlight(c.host.MaxInFlight)
-	case r.entry == nil:
-		refusal = registry.NotFound(m.Operation)
-	case m.Timeout < 0:
-		refusal = timedOut()
-	case !c.account.Reserve(r.cost, budget.Admit):
+	if m.Cast {
+		c.castsTaken++
+		defer c.returnCastCredit()
+	}
+	refusal := c.refusal(r, m)
+	if refusal == nil && !c.account.Reserve(r.cost, budget.Admit) {
 		refusal = overBudget(r.cost)
 	}
 	if refusal != nil {
-		l.refuse(r.id, refusal)
+		l.refuse(m, refusal)
 		return false
 	}
 
-	if l.role != solo {
+	switch {
+	case m.Cast:
+		refusal = c.host.adopt(&r.flight)
+	case l.role == accepted:
 		l.watch()
-	} else if l = c.newLane(solo, budget.Explain); l == nil {
-		// Our half of a solo stream may have ended, so the answer needs another.
+	case l.role == solo: // Our half of it may have ended, so the answer needs another.
+		if other := c.newLane(solo, budget.Explain); other != nil {
+			l = other
+		} else {
+			refusal = overBudget(laneCost)
+		}
+	}
+	if refusal != nil {
 		c.account.Release(r.cost)
+		l.refuse(m, refusal)
 		return false
 	}
+
 	c.serving++
-	c.requests[r.id] = r
-	r.takeOff(r, l)
+	if !r.entry.Plumbing {
+		c.host.Served.begin()
+	}
+	if m.Cast {
+		l = c.castLane()
+	} else {
+		c.requests[r.id] = r
+	}
+	r.takeOff(l)
+	if r.identified = true; r.parent != nil {
+		r.caller = r.parent.entry.Composer
+	} else if !r.entry.Plumbing {
+		if r.caller, r.identified = c.knownCaller(m.Token); !r.identified {
+			r.token = m.Token
+		}
+	}
 	return true
 }
 
-func (l *lane) refuse(id string, reason *fault.Error) {
-	if l.role == solo {
-		l.conn.sendAlone(&wire.Message{Kind: wire.Failed, ID: id, Err: reason})
-	} else {
-		_ = l.sendError(id, reason) // The peer is told of a failure, and nobody else waits.
+func (c *Conn) refusal(r *Request, m *wire.Message) *fault.Error {
+	switch {
+	case !m.Cast && c.requests[r.id] != nil:
+		return fault.New(fault.InvalidInput, "request ID %s is already in flight", fault.Quote(r.id))
+	case c.draining && !m.Cast && m.Operation != DrainOperation: // A cast's caller could not be told.
+		return fault.New(fault.Unavailable, "the node is draining")
+	case c.serving >= c.host.MaxInFlight:
+		return tooManyInFlight(c.host.MaxInFlight)
+	case m.Timeout < 0:
+		return timedOut()
 	}
+	if err := c.wrongDirection(m.Operation, false); err != nil {
+		return err
+	}
+	if r.entry == nil {
+		return registry.NotFound(m.Operation)
+	}
+	r.strayItems = m.Publish && r.in == nil
+	return nil
+}
+
+// refuse answers a request, or a frame that cannot be used, with an error.
+func (l *lane) refuse(m *wire.Message, reason *fault.Error) {
+	c := l.conn
+	if m.Kind == wire.Requested {
+		c.host.Served.count(reason)
+	}
+	switch {
+	case m.Cast:
+		c.castsOwed++
+		operation := m.Operation
+		c.wake(wakeFunc(func() { c.logLostCast(operation, reason) }))
+	case l.role == solo:
+		c.sendAlone(&wire.Message{Kind: wire.Failed, ID: m.ID, Err: reason})
+	default:
+		_ = l.sendError(m.ID, reason) // The peer is told of a failure, and nobody else waits.
+	}
+}
+
+func (c *Conn) logLostCast(operation string, reason *fault.Error) {
+	c.host.Log.Warn("cast failed", "operation", fault.Quote(operation), "cause", fault.Quote(reason.Error()))
 }
 
 func tooManyInFlight(limit int) *fault.Error {
 	return fault.New(fault.OverCapacity, "the limit of %d requests in flight on the connection is reached", limit)
 }
 
-func (r *Request) start() {
-	defer r.recover()
-	if r.inputMatches() {
-		r.entry.Handler(r)
+// proceed runs the checks that come after visibility, and then the responder.
+// Whatever could hold up the stream gets a goroutine.
+func (r *Request) proceed() {
+	if r.identified && (r.entry.Input == nil || len(r.input) <= smallFrame) {
+		r.check()
+	} else {
+		go r.check()
 	}
 }
 
-// startLarge is start for an input whose check would hold up the stream.
-func (r *Request) startLarge() {
+func (r *Request) check() {
 	defer r.recover()
-	slots, ctx := r.conn.host.largeChecks, r.Context()
-	select {
-	case slots <- struct{}{}:
-	case <-ctx.Done():
-		_ = r.Fail(ctx.Err())
+	if !r.identified {
+		var err error
+		r.caller, err = r.conn.identify(r.Context(), r.token)
+		if r.token = ""; err != nil {
+			r.turnAway(err)
+			return
+		}
+	}
+	refusal := r.entry.Access.Check(r.caller)
+	switch {
+	case refusal != nil:
+	case r.caller == nil && r.conn.RequireIdentity && !r.entry.Plumbing:
+		refusal = trust.Unauthenticated()
+	case r.strayItems:
+		refusal = fault.New(fault.InvalidInput, "operation %s is a %s, and takes no stream of items", fault.Quote(r.entry.Name), r.entry.Type)
+	case r.entry.Input != nil:
+		refusal = r.checkInput()
+	}
+	if refusal != nil {
+		r.turnAway(refusal)
 		return
 	}
-	matches := func() bool {
-		defer func() { <-slots }()
-		return r.inputMatches()
-	}()
-	if matches {
-		r.entry.Handler(r)
-	}
+	r.entry.Handler(r)
 }
 
-func (r *Request) inputMatches() bool {
-	if r.entry.Input == nil {
-		return true
+// turnAway ends a request whose handler has not run.
+func (r *Request) turnAway(reason error) {
+	failure, _ := errors.AsType[*fault.Error](reason)
+	_ = r.endWithError(failure) // The caller is told, or has gone.
+}
+
+func (r *Request) checkInput() *fault.Error {
+	c := r.conn
+	if len(r.input) > smallFrame {
+		ctx := r.Context()
+		select {
+		case c.checking <- struct{}{}:
+			defer func() { <-c.checking }()
+		case <-ctx.Done():
+			return Cancelled(ctx.Err())
+		}
+		c.mu.Lock()
+		cost, refusal := c.reserveCheck(r.input)
+		c.mu.Unlock()
+		if refusal != nil {
+			return refusal
+		}
+		defer (*readBudget)(c).Release(cost)
 	}
-	mismatch := r.entry.Input.Check(r.input)
-	if mismatch != nil {
-		_ = r.Fail(mismatch)
+	return r.entry.Input.Check(r.input, "input")
+}
+
+// reserveCheck takes from the budget what a schema check of value will need,
+// which can be a hundred times its size.
+func (c *Conn) reserveCheck(value []byte) (int, *fault.Error) {
+	cost := registry.CheckCost(value)
+	if !c.account.Reserve(cost, budget.Admit) {
+		return 0, fault.New(fault.OverCapacity, "no room in the memory budget for the %d bytes that the schema check needs", cost)
 	}
-	return mismatch == nil
+	return cost, nil
 }
 
 // recover, when deferred, turns a panic into the failure of this request alone.

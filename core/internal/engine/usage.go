@@ -12,5 +12,5 @@ type Usage struct {
 func (c *Conn) Usage() Usage {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return Usage{Calls: c.calling, Requests: c.serving, Streams: len(c.lanes.Members()), Bytes: c.account.Held()}
+	return Usage{Calls: c.calling, Requests: c.serving, Streams: c.lanes.Len(), Bytes: c.account.Held()}
 }

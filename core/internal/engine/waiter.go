@@ -41,6 +41,12 @@ func (w Waiter) Next(ctx context.Context, call *Call) ([]byte, error) {
 	}
 }
 
+// Result is Next for a call that has only just started.
+func (w Waiter) Result(ctx context.Context, call *Call) ([]byte, error) {
+	w.wait(ctx)
+	return w.Next(ctx, call)
+}
+
 func (w Waiter) wait(ctx context.Context) {
 	if done := ctx.Done(); done == nil {
 		<-w
@@ -52,7 +58,7 @@ func (w Waiter) wait(ctx context.Context) {
 	}
 }
 
-// Do makes a call and waits for its result.
+// Do makes a call and waits for its first result.
 func (c *Conn) Do(ctx context.Context, p *Params) ([]byte, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, Cancelled(err)
@@ -63,6 +69,8 @@ func (c *Conn) Do(ctx context.Context, p *Params) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	w.wait(ctx)
-	return w.Next(ctx, call)
+	if p.Mode == Subscribe {
+		defer call.Abort(context.Canceled)
+	}
+	return w.Result(ctx, call)
 }

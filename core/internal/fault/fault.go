@@ -40,7 +40,8 @@ type Error struct {
 	// Remote is true if the peer sent the error, and false if it arose here.
 	Remote bool
 
-	cause error
+	cause    error
+	reported bool
 }
 
 // New makes a local error. An error among args, given with %w, is its cause.
@@ -51,6 +52,7 @@ func New(code Code, format string, args ...any) *Error {
 		Message:   err.Error(),
 		Retryable: code == Timeout || code == Unavailable || code == OverCapacity,
 		cause:     errors.Unwrap(err),
+		reported:  true,
 	}
 }
 
@@ -65,7 +67,15 @@ func Because(cause error, code Code, message string) *Error {
 func (e *Error) Error() string { return string(e.Code) + ": " + e.Message }
 
 // Unwrap returns the local cause, if there is one. It is never sent.
-func (e *Error) Unwrap() error { return e.cause }
+func (e *Error) Unwrap() error {
+	if e == nil { // A handler can return a nil *Error as an error that is not nil.
+		return nil
+	}
+	return e.cause
+}
+
+// Reported tells an error that a call gave from one that a handler made.
+func Reported(e *Error) bool { return e.Remote || e.reported }
 
 // Class is the code if the protocol defines it, and INTERNAL for any other.
 func (e *Error) Class() Code {

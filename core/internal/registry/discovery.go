@@ -3,6 +3,8 @@ package registry
 import (
 	"encoding/json"
 	"strings"
+
+	"github.com/alknet-go/alknet/core/internal/trust"
 )
 
 // The operations that every node serves.
@@ -28,19 +30,13 @@ type Summary struct {
 type Description struct {
 	Summary
 	// Visibility is "external" or "internal".
-	Visibility    string          `json:"visibility"`
-	InputSchema   json.RawMessage `json:"input_schema"`
+	Visibility  string          `json:"visibility"`
+	InputSchema json.RawMessage `json:"input_schema"`
+	// PublishSchema is there only if the operation takes a stream of items.
+	PublishSchema json.RawMessage `json:"publish_schema,omitempty"`
 	OutputSchema  json.RawMessage `json:"output_schema"`
 	Errors        []ErrorSpec     `json:"error_schemas"`
-	AccessControl AccessControl   `json:"access_control"`
-}
-
-// AccessControl is what an operation requires of its caller.
-type AccessControl struct {
-	RequiredScopes    []string `json:"required_scopes"`
-	RequiredScopesAny []string `json:"required_scopes_any"`
-	ResourceType      *string  `json:"resource_type"`
-	ResourceAction    *string  `json:"resource_action"`
+	Access        trust.Access    `json:"access_control"`
 }
 
 // Namespace returns the first segment of a name.
@@ -49,17 +45,23 @@ func Namespace(name string) string {
 	return namespace
 }
 
-func (s *Spec) summary() Summary {
+// Summary returns what services/list says of the operation.
+func (s *Spec) Summary() Summary {
 	return Summary{Name: s.Name, Namespace: Namespace(s.Name), Type: s.Type}
 }
 
-func (s *Spec) description() *Description {
-	return &Description{
-		Summary:       s.summary(),
-		Visibility:    "external",
-		InputSchema:   s.InputSchema,
-		OutputSchema:  s.OutputSchema,
-		Errors:        s.Errors,
-		AccessControl: AccessControl{RequiredScopes: []string{}},
+// Description returns what services/schema says of an external operation.
+func (s *Spec) Description() *Description {
+	d := &Description{
+		Summary:      s.Summary(),
+		Visibility:   "external",
+		InputSchema:  s.InputSchema,
+		OutputSchema: s.OutputSchema,
+		Errors:       s.Errors,
+		Access:       s.Access,
 	}
+	if s.Type.Receives() {
+		d.PublishSchema = s.PublishSchema
+	}
+	return d
 }

@@ -1,64 +1,50 @@
-// Package registry owns a node's operations: their names, their schemas and
-// what discovery says of them. It knows no socket, and imports only fault.
+// Package registry owns operations: their names, their schemas, the layers that
+// they live in, and what discovery says of them. It knows no socket, and imports
+// only fault and trust.
 package registry
 
 import (
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/alknet-go/alknet/core/internal/fault"
 )
 
-// An Entry is a registered operation with its handler. It never changes.
-type Entry[H any] struct {
-	Spec
-	Handler H
-	// Input is nil if any input will do.
-	Input *Validator
-	// unlisted keeps an operation out of discovery.
-	unlisted bool
+// A Layer is somewhere to look for an operation.
+type Layer[H any] interface {
+	// Lookup returns the entry of a name without its leading slash, or nil.
+	Lookup(name string) *Entry[H]
 }
 
-// A Registry maps names to entries. The zero value is empty. It is safe for
-// concurrent use.
+// A Registry is a [Layer] that maps names to entries. The zero value is empty.
+// It is safe for concurrent use.
 type Registry[H any] struct {
 	frozen  atomic.Bool // once set, entries is read without mu
 	mu      sync.RWMutex
 	entries map[string]*Entry[H]
 }
 
-// Add checks spec and registers it.
-func (r *Registry[H]) Add(spec Spec, handler H) error {
-	return r.add(&Entry[H]{Spec: spec, Handler: handler})
-}
-
-// AddUnlisted registers a part of the protocol, which discovery does not show.
-func (r *Registry[H]) AddUnlisted(spec Spec, handler H) error {
-	return r.add(&Entry[H]{Spec: spec, Handler: handler, unlisted: true})
-}
-
-func (r *Registry[H]) add(entry *Entry[H]) error {
-	given := entry.Name
-	var err error
-	if entry.Input, err = entry.prepare(); err != nil {
-		return fault.New(fault.InvalidInput, "operation %s: %w", fault.Quote(given), err)
-	}
+// Add registers all of the entries, or none.
+func (r *Registry[H]) Add(entries ...*Entry[H]) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.frozen.Load() {
-		return fault.New(fault.InvalidInput,
-			"operation %s: register operations before the node first listens or connects", fault.Quote(given))
-	}
-	if r.entries[entry.Name] != nil {
-		return fault.New(fault.InvalidInput, "operation %s is already registered", fault.Quote(given))
+	for _, entry := range entries {
+		if r.frozen.Load() {
+			return fault.New(fault.InvalidInput, "operation %s: register operations before the node first listens or connects; "+
+				"later ones belong in an overlay: a session, or a peer's imports", fault.Quote(entry.Name))
+		}
+		if r.entries[entry.Name] != nil {
+			return fault.New(fault.InvalidInput, "operation %s is already registered", fault.Quote(entry.Name))
+		}
 	}
 	if r.entries == nil {
 		r.entries = make(map[string]*Entry[H])
 	}
-	r.entries[entry.Name] = entry
+	for _, entry := range entries {
+		r.entries[entry.Name] = entry
+	}
 	return nil
 }
 
@@ -69,7 +55,16 @@ func (r *Registry[H]) Freeze() {
 	r.frozen.Store(true)
 }
 
-// Lookup returns the entry of a name without its leading slash, or nil.
+// Clear removes the entries of a registry that is not frozen, and returns them.
+func (r *Registry[H]) Clear() []*Entry[H] {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	removed := slices.Collect(maps.Values(r.entries))
+	r.entries = nil
+	return removed
+}
+
+// Lookup implements [Layer].
 func (r *Registry[H]) Lookup(name string) *Entry[H] {
 	if !r.frozen.Load() {
 		r.mu.RLock()
@@ -78,27 +73,19 @@ func (r *Registry[H]) Lookup(name string) *Entry[H] {
 	return r.entries[name]
 }
 
-// List answers services/list, in order of name.
-func (r *Registry[H]) List() Listing {
+// Names returns the names of the entries, in no order.
+func (r *Registry[H]) Names() []string {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	var listing Listing
-	for _, name := range slices.Sorted(maps.Keys(r.entries)) {
-		if entry := r.entries[name]; !entry.unlisted {
-			listing.Operations = append(listing.Operations, entry.summary())
-		}
-	}
-	return listing
+	return slices.Collect(maps.Keys(r.entries))
 }
 
-// Describe answers services/schema.
-func (r *Registry[H]) Describe(name string) (*Description, error) {
-	name = strings.TrimPrefix(name, "/")
-	entry := r.Lookup(name)
-	if entry == nil || entry.unlisted {
-		return nil, NotFound(name)
+// Reserves returns an error if an overlay may not take entry's name.
+func (r *Registry[H]) Reserves(entry *Entry[H]) error {
+	if r.Lookup(entry.Name) != nil || Namespace(entry.Name) == BuiltinNamespace {
+		return fault.New(fault.InvalidInput, "operation %s: an overlay cannot take a name of the node's own", fault.Quote(entry.Name))
 	}
-	return entry.description(), nil
+	return nil
 }
 
 // NotFound is the error for a name that is not registered.

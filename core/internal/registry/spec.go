@@ -5,20 +5,25 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/alknet-go/alknet/core/internal/trust"
 )
 
-// A Type says how an operation answers.
+// A Type says what an operation takes and gives.
 type Type string
 
-// The types of the base protocol.
+// The types of the base protocol, and the two that take a stream of items.
 const (
 	Query        Type = "query"
 	Mutation     Type = "mutation"
 	Subscription Type = "subscription"
+	Pub          Type = "pub"
+	Duplex       Type = "duplex"
 )
 
 // UnmarshalText also reads "sub", which is how the crate alkcall spells a subscription.
@@ -29,13 +34,25 @@ func (t *Type) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// A Spec is what an operation declares about itself.
+// Emits reports whether the operation gives a stream of items, rather than one output.
+func (t Type) Emits() bool { return t == Subscription || t == Duplex }
+
+// Receives reports whether the operation takes a stream of items after its input.
+func (t Type) Receives() bool { return t == Pub || t == Duplex }
+
+// A Spec is what an operation declares about itself. Package core documents each field.
 type Spec struct {
-	Name         string
-	Type         Type
-	InputSchema  json.RawMessage
-	OutputSchema json.RawMessage
-	Errors       []ErrorSpec
+	Name          string
+	Type          Type
+	InputSchema   json.RawMessage
+	PublishSchema json.RawMessage
+	OutputSchema  json.RawMessage
+	Errors        []ErrorSpec
+	Internal      bool
+	Access        trust.Access
+	Authority     *trust.Authority
+	Reach         []string
+	Capabilities  map[string]trust.Secret
 }
 
 // An ErrorSpec declares an error code of an operation's own.
@@ -48,50 +65,51 @@ type ErrorSpec struct {
 	HTTPStatus *int `json:"http_status"`
 }
 
-// prepare checks s, fills in its defaults, detaches it from the caller's
-// memory, and compiles its input schema.
-func (s *Spec) prepare() (*Validator, error) {
+// prepare checks s, fills in its defaults and detaches it from the caller's memory.
+func (s *Spec) prepare() error {
 	s.Name = strings.TrimPrefix(s.Name, "/")
 	if err := checkName(s.Name); err != nil {
-		return nil, err
+		return err
 	}
 	switch s.Type {
 	case "":
 		s.Type = Query
-	case Query, Mutation, Subscription:
+	case Query, Mutation, Subscription, Pub, Duplex:
 	default:
-		return nil, fmt.Errorf("type %q is not query, mutation or subscription", s.Type)
+		return fmt.Errorf("type %.40q is not query, mutation, subscription, pub or duplex", s.Type)
+	}
+	switch {
+	case (s.Access.ResourceType == "") != (s.Access.ResourceAction == ""):
+		return errors.New("a resource type and a resource action go together")
+	case s.Authority != nil && s.Authority.Label == "":
+		return errors.New("its authority has no label")
 	}
 
-	input, err := adopt(&s.InputSchema)
-	if err != nil {
-		return nil, fmt.Errorf("input schema: %w", err)
-	}
-	if _, err := adopt(&s.OutputSchema); err != nil {
-		return nil, fmt.Errorf("output schema: %w", err)
-	}
+	s.Access.RequiredScopes = slices.Clone(s.Access.RequiredScopes)
+	s.Access.RequiredScopesAny = slices.Clone(s.Access.RequiredScopesAny)
+	s.Reach, s.Capabilities = slices.Clone(s.Reach), maps.Clone(s.Capabilities)
+	s.InputSchema, s.PublishSchema, s.OutputSchema = adopt(s.InputSchema), adopt(s.PublishSchema), adopt(s.OutputSchema)
 	s.Errors = append([]ErrorSpec{}, s.Errors...)
 	for i := range s.Errors {
-		declared := &s.Errors[i]
-		if declared.Code == "" {
-			return nil, errors.New("a declared error has no code")
+		if s.Errors[i].Code == "" {
+			return errors.New("a declared error has no code")
 		}
-		if _, err := adopt(&declared.Schema); err != nil {
-			return nil, fmt.Errorf("schema of error %q: %w", declared.Code, err)
-		}
+		s.Errors[i].Schema = adopt(s.Errors[i].Schema)
 	}
-	return input, nil
+	if !s.Type.Receives() && string(s.PublishSchema) != anything {
+		return fmt.Errorf("a %s takes no stream of items, so it has no publish schema", s.Type)
+	}
+	return CheckPatterns(s.Reach)
 }
 
-// adopt replaces *schema with a copy, or with {} if it is absent, and compiles it.
-func adopt(schema *json.RawMessage) (*Validator, error) {
-	text := bytes.TrimSpace(*schema)
-	if len(text) == 0 || string(text) == "null" || string(text) == "{}" {
-		*schema = json.RawMessage("{}")
-		return nil, nil
+// anything is the schema that every value matches.
+const anything = "{}"
+
+func adopt(schema json.RawMessage) json.RawMessage {
+	if text := bytes.TrimSpace(schema); len(text) > 0 && string(text) != "null" {
+		return bytes.Clone(text)
 	}
-	*schema = bytes.Clone(text)
-	return compile(text)
+	return json.RawMessage(anything)
 }
 
 func checkName(name string) error {
@@ -101,8 +119,27 @@ func checkName(name string) error {
 		return errors.New("a name is service/operation, with no empty part")
 	case len(name) > longest:
 		return fmt.Errorf("a name has at most %d bytes", longest)
-	case !utf8.ValidString(name), strings.ContainsFunc(name, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }):
-		return errors.New("a name is printable UTF-8 without spaces")
+	case !utf8.ValidString(name), strings.ContainsFunc(name, func(r rune) bool { return r == ' ' || r == '*' || !unicode.IsPrint(r) }):
+		return errors.New("a name is printable UTF-8 without spaces or asterisks")
 	}
 	return nil
+}
+
+// CheckPatterns requires each to be a name, "prefix/*" or "*".
+func CheckPatterns(patterns []string) error {
+	for _, pattern := range patterns {
+		if pattern != "*" && checkName(strings.TrimSuffix(strings.TrimPrefix(pattern, "/"), "/*")) != nil {
+			return fmt.Errorf(`%.200q is not a name, "service/*" or "*"`, pattern)
+		}
+	}
+	return nil
+}
+
+// Matches reports whether one of the patterns takes in name, or all that a pattern in its place would.
+func Matches(patterns []string, name string) bool {
+	name = strings.TrimPrefix(name, "/")
+	return slices.ContainsFunc(patterns, func(pattern string) bool {
+		prefix, wild := strings.CutSuffix(strings.TrimPrefix(pattern, "/"), "*")
+		return name == prefix && !wild || wild && strings.HasPrefix(name, prefix)
+	})
 }

@@ -20,7 +20,11 @@ type Validator struct {
 	schema *jsonschema.Schema
 }
 
+// compile returns nil for a schema that needs no check.
 func compile(text []byte) (*Validator, error) {
+	if string(text) == anything {
+		return nil, nil
+	}
 	document, err := parse(text)
 	if err != nil {
 		return nil, err
@@ -49,16 +53,34 @@ func (noLoader) Load(string) (any, error) {
 	return nil, errors.New("a $ref must point inside the schema")
 }
 
-// Check returns nil if value, which is valid JSON, matches the schema.
-func (v *Validator) Check(value []byte) *fault.Error {
+// Check returns nil if value, which is valid JSON, matches the schema. what names the value.
+func (v *Validator) Check(value []byte, what string) *fault.Error {
 	document, err := parse(value)
 	if err != nil {
-		return fault.New(fault.InvalidInput, "input cannot be checked against its schema: %s", clip(err.Error()))
+		return fault.New(fault.InvalidInput, "%s cannot be checked against its schema: %s", what, clip(err.Error()))
 	}
 	if err := v.schema.Validate(document); err != nil {
-		return fault.New(fault.InvalidInput, "input does not match its schema: %s", describe(err))
+		return fault.New(fault.InvalidInput, "%s does not match its schema: %s", what, describe(err))
 	}
 	return nil
+}
+
+// CheckCost estimates the memory that a check of value takes, at its worst:
+// a node of the tree and a mismatch for each of its parts.
+func CheckCost(value []byte) int {
+	const perPart = 256
+	parts, inString := 1, false
+	for i := 0; i < len(value); i++ {
+		switch c := value[i]; {
+		case c == '"':
+			inString = !inString
+		case c == '\\':
+			i++
+		case !inString && (c == ',' || c == '[' || c == '{'):
+			parts++
+		}
+	}
+	return len(value) + parts*perPart
 }
 
 // parse builds the tree that the checker walks, with numbers kept exact.

@@ -4,51 +4,120 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
 )
 
-// An Endpoint is a parsed URL, scheme://host:port#pin.
+// The schemes of the transports.
+const (
+	QUIC = "quic"
+	TLS  = "tls"
+	Unix = "unix"
+	WS   = "ws"
+	WSS  = "wss"
+)
+
+const rpcExPrefix = "rpcex+"
+
+// An Endpoint is a parsed URL.
 type Endpoint struct {
+	// Scheme is the transport's, without the dialect.
 	Scheme string
+	RpcEx  bool //nolint:staticcheck // The protocol's own spelling.
 	Host   string
 	Port   int
+	// Path is a socket's file, or a WebSocket's path.
+	Path  string
+	Query string
 	// Pin is the fragment as it was written, or empty.
 	Pin string
 }
 
 // ParseEndpoint parses a URL. Its errors do not repeat the URL.
 func ParseEndpoint(text string) (Endpoint, error) {
-	const shape = "quic://host:port"
-	if !strings.Contains(text, "://") {
-		return Endpoint{}, errors.New("no scheme; write " + shape)
+	text = strings.TrimSpace(text)
+	scheme, rest, ok := strings.Cut(text, "://")
+	if !ok {
+		return Endpoint{}, errors.New("no scheme; write quic://host:port")
 	}
-	parsed, err := url.Parse(strings.TrimSpace(text))
-	if err != nil {
-		return Endpoint{}, errors.Unwrap(err)
-	}
+	var e Endpoint
+	e.Scheme, e.RpcEx = strings.CutPrefix(strings.ToLower(scheme), rpcExPrefix)
 	switch {
-	case parsed.Scheme != "quic":
-		return Endpoint{}, fmt.Errorf("unsupported scheme %q; write %s", parsed.Scheme, shape)
-	case parsed.User != nil || parsed.RawQuery != "" || (parsed.Path != "" && parsed.Path != "/"):
-		return Endpoint{}, errors.New("it takes no user, path or query; write " + shape)
-	case parsed.Hostname() == "":
-		return Endpoint{}, errors.New("no host; write " + shape)
-	case parsed.Fragment == "" && strings.Contains(text, "#"):
-		return Endpoint{}, errors.New(`no pin after "#"`)
+	case e.IsWebSocket():
+	case e.RpcEx, e.Scheme != QUIC && e.Scheme != TLS && e.Scheme != Unix:
+		return e, fmt.Errorf("unsupported scheme %.40q; use quic, tls, unix, ws, wss, rpcex+ws or rpcex+wss", scheme)
+	case e.Scheme == Unix:
+		var err error
+		if e.Path, err = url.PathUnescape(rest); err != nil || e.Path == "" || strings.Contains(rest, "#") {
+			return e, errors.New("it takes the path of a socket file, and no pin; write unix:///path/to/socket")
+		}
+		return e, nil
 	}
-	port, err := strconv.ParseUint(parsed.Port(), 10, 16)
-	if err != nil {
-		return Endpoint{}, errors.New("no port from 0 to 65535; write " + shape)
-	}
-	return Endpoint{Scheme: parsed.Scheme, Host: parsed.Hostname(), Port: int(port), Pin: parsed.Fragment}, nil
+	return e, e.parseHost(text)
 }
 
-// Address returns host:port.
-func (e Endpoint) Address() string { return net.JoinHostPort(e.Host, strconv.Itoa(e.Port)) }
+func (e *Endpoint) parseHost(text string) error {
+	shape := e.Scheme + "://host:port"
+	parsed, err := url.Parse(text)
+	if err != nil {
+		return errors.Unwrap(err)
+	}
+	e.Host, e.Pin = parsed.Hostname(), parsed.Fragment
+	port := parsed.Port()
+	if e.IsWebSocket() {
+		e.Path, e.Query = parsed.Path, parsed.RawQuery
+		if port == "" {
+			port = map[string]string{WS: "80", WSS: "443"}[e.Scheme]
+		}
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	e.Port = int(number)
+	switch {
+	case parsed.User != nil || !e.IsWebSocket() && (parsed.RawQuery != "" || parsed.Path != "" && parsed.Path != "/"):
+		return errors.New("it takes no user, path or query; write " + shape)
+	case e.Host == "":
+		return errors.New("no host; write " + shape)
+	case e.Pin == "" && strings.Contains(text, "#"):
+		return errors.New(`no pin after "#"`)
+	case e.Pin != "" && !e.IsEncrypted():
+		return errors.New("ws has no certificate to pin; use wss")
+	case err != nil:
+		return errors.New("no port from 0 to 65535; write " + shape)
+	}
+	return nil
+}
+
+// IsWebSocket reports whether the scheme is ws or wss.
+func (e *Endpoint) IsWebSocket() bool { return e.Scheme == WS || e.Scheme == WSS }
+
+// IsEncrypted reports whether the transport has TLS.
+func (e *Endpoint) IsEncrypted() bool { return e.Scheme != WS && e.Scheme != Unix }
+
+// IsExposed reports whether what is sent could be read on a network.
+func (e *Endpoint) IsExposed() bool {
+	address, _ := netip.ParseAddr(e.Host)
+	return e.Scheme == WS && !address.IsLoopback() && !strings.EqualFold(e.Host, "localhost")
+}
+
+// Address returns host:port, or a socket's file.
+func (e *Endpoint) Address() string {
+	if e.Scheme == Unix {
+		return e.Path
+	}
+	return net.JoinHostPort(e.Host, strconv.Itoa(e.Port))
+}
 
 // String returns the URL.
-func (e Endpoint) String() string {
-	return (&url.URL{Scheme: e.Scheme, Host: e.Address(), Fragment: e.Pin}).String()
+func (e *Endpoint) String() string {
+	if e.Scheme == Unix {
+		// A comma would end it in a list of URLs.
+		return "unix://" + strings.ReplaceAll((&url.URL{Path: e.Path}).EscapedPath(), ",", "%2C")
+	}
+	text := (&url.URL{Scheme: e.Scheme, Host: e.Address(), Path: e.Path, RawQuery: e.Query, Fragment: e.Pin}).String()
+	if e.RpcEx {
+		return rpcExPrefix + text
+	}
+	return text
 }

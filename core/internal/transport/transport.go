@@ -5,6 +5,7 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"io"
@@ -21,6 +22,11 @@ var ErrClosedByPeer = errors.New("closed by the peer")
 
 // A Conn is an established connection. Either side may open streams.
 type Conn interface {
+	// OnlyStream returns the stream of a connection that has just one, or nil.
+	// Resetting that closes the connection, and no other can be opened or accepted.
+	OnlyStream() Stream
+	// ExpectHeartbeats makes the peer's silence end a connection that cannot otherwise tell.
+	ExpectHeartbeats()
 	// OpenStream waits while the peer allows no more streams.
 	OpenStream(context.Context) (Stream, error)
 	// AcceptStream fails, with the reason, once the connection has ended.
@@ -33,8 +39,8 @@ type Conn interface {
 	Certificate() *x509.Certificate
 }
 
-// A Stream has one reading and one writing goroutine at a time. Only Read and
-// Write block, and Reset and CloseRead interrupt them.
+// A Stream has one reading and one writing goroutine at a time. Only Read,
+// Write and CloseWrite block, and Reset and CloseRead interrupt them.
 type Stream interface {
 	io.ReadWriter
 	SetReadDeadline(time.Time) error
@@ -49,11 +55,57 @@ type Stream interface {
 	OnWriteStopped(f func(error))
 }
 
-// A Listener accepts connections.
+// A Listener accepts connections, and hands each to [ListenOptions.Accept].
 type Listener interface {
-	Accept() (Conn, error)
-	// Port is the one that was bound.
+	// Port is the one that was bound, or zero if the address has none.
 	Port() int
-	// Close frees the address. Accepted connections do not outlive it.
+	// Refuse turns new connections away, and leaves the accepted ones.
+	Refuse()
+	// Close frees the address. Accepted connections may not outlive it.
 	Close()
+}
+
+// Options are what a node decides for all of its connections.
+type Options struct {
+	// TLS is nil for a transport without it.
+	TLS *tls.Config
+	// IdleTimeout is how long a peer may stay silent, keep-alives included.
+	IdleTimeout time.Duration
+	// MaxStreams is how many streams the peer may have open.
+	MaxStreams int
+}
+
+// ListenOptions add what only a listener needs.
+type ListenOptions struct {
+	Options
+	// HandshakeTimeout bounds a connection's time before Accept, where the transport has no bound of its own.
+	HandshakeTimeout time.Duration
+	// Admit is asked before each handshake whether there is room.
+	Admit func() bool
+	// Accept takes a connection. It may block, within a bound of its own.
+	Accept func(Conn)
+	// Failed hears of an error in accepting.
+	Failed func(error)
+}
+
+// MaxHandshakes bounds a listener's connections that have yet to be accepted.
+const MaxHandshakes = 1024
+
+// WithALPN returns a copy of config that names the protocol. The second name is
+// the same protocol as the crate alkcall has it.
+func WithALPN(config *tls.Config) *tls.Config {
+	config = config.Clone()
+	config.NextProtos = []string{ALPN, "alk/call"}
+	return config
+}
+
+// ALPN is the protocol's name in TLS.
+const ALPN = "alknet/call"
+
+// Leaf returns the peer's own certificate, or nil.
+func Leaf(state *tls.ConnectionState) *x509.Certificate {
+	if state == nil || len(state.PeerCertificates) == 0 {
+		return nil
+	}
+	return state.PeerCertificates[0]
 }

@@ -23,7 +23,7 @@ type Decoder struct {
 	MaxDepth int
 
 	// Consecutive frames mostly repeat these, which saves allocating them.
-	lastID, lastOperation string
+	lastID, lastOperation, lastToken string
 }
 
 // Decode fills m from body. m refers to body only if keep is true.
@@ -75,6 +75,8 @@ func (d *Decoder) decodeAny(m *Message, body []byte) error {
 		return decodeResponse(m, env.Payload)
 	case Failed:
 		return decodeError(m, env.Payload)
+	case Published:
+		return decodeItem(m, env.Payload)
 	case Credited:
 		return decodeCredit(m, env.Payload)
 	default:
@@ -90,18 +92,21 @@ func decodeRequest(m *Message, payload jsontext.Value) error {
 		Meta      jsontext.Value `json:"meta"`
 		Token     jsontext.Value `json:"auth_token"`
 		Once      jsontext.Value `json:"once"`
+		Publish   jsontext.Value `json:"publish"`
+		Cast      jsontext.Value `json:"cast"`
 		Credit    jsontext.Value `json:"credit"`
 	}
 	if err := decodePayload(payload, &fields); err != nil {
 		return err
 	}
+	m.Cast = fields.Cast.Kind() == 't'
 	operation, ok := stringOf(fields.Operation)
 	if !ok {
 		return errors.New(`no string "operationId"`)
 	}
 	m.Operation = strings.TrimPrefix(operation, "/")
 	m.Value = ownedOrNull(fields.Input)
-	m.Once = fields.Once.Kind() == 't'
+	m.Once, m.Publish = fields.Once.Kind() == 't', fields.Publish.Kind() == 't'
 	m.Credit = creditOf(fields.Credit)
 	// A token of another type is one that does not resolve.
 	m.Token, _ = stringOf(fields.Token)
@@ -128,6 +133,15 @@ func decodeResponse(m *Message, payload jsontext.Value) error {
 	}
 	err := decodePayload(payload, &fields)
 	m.Value = ownedOrNull(fields.Output)
+	return err
+}
+
+func decodeItem(m *Message, payload jsontext.Value) error {
+	var fields struct {
+		Input jsontext.Value `json:"input"`
+	}
+	err := decodePayload(payload, &fields)
+	m.Value = ownedOrNull(fields.Input)
 	return err
 }
 

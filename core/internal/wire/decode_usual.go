@@ -2,7 +2,7 @@ package wire
 
 import "bytes"
 
-// decodeUsual is a short cut for requests and responses laid out as [Encoder]
+// decodeUsual is a short cut for requests, responses and items laid out as [Encoder]
 // writes them: it matches the envelope as fixed text and validates only the
 // value. It declines whatever differs, malformed or not, and a property test
 // holds what it accepts to decodeAny's result.
@@ -29,7 +29,19 @@ func (d *Decoder) decodeUsual(m *Message, body []byte) bool {
 			m.Timeout = timeoutOf(float64(milliseconds))
 		}
 		m.Once = c.skip(`,"once":true`)
+		m.Cast = c.skip(`,"cast":true`)
+		if c.skip(`,"auth_token":"`) {
+			if !c.text(&d.lastToken) {
+				return false
+			}
+			m.Token = d.lastToken
+		}
 		if !c.skip(`,"input":`) {
+			return false
+		}
+	case c.skip(`{"type":"call.published","id":"`):
+		m.Kind = Published
+		if !c.text(&d.lastID) || !c.skip(`,"payload":{"input":`) {
 			return false
 		}
 	default:
@@ -58,13 +70,14 @@ func (c *cursor) skip(literal string) bool {
 
 // text reads the rest of a short string of unescaped ASCII into last.
 func (c *cursor) text(last *string) bool {
-	const longest = 256
+	if n := len(*last); len(*c) > n && (*c)[n] == '"' && *last == string((*c)[:n]) {
+		*c = (*c)[n+1:]
+		return true
+	}
+	const longest = 2 << 10
 	for i, b := range (*c)[:min(len(*c), longest)] {
 		if b == '"' {
-			if *last != string((*c)[:i]) {
-				*last = string((*c)[:i])
-			}
-			*c = (*c)[i+1:]
+			*last, *c = string((*c)[:i]), (*c)[i+1:]
 			return true
 		}
 		if b < ' ' || b > '~' || b == '\\' {

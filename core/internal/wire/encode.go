@@ -53,6 +53,8 @@ func (e *Encoder) Encode(m *Message) Frame {
 		head, value = append(appendRequest(head, m), `,"input":`...), orNull(m.Value)
 	case Responded:
 		head, value = append(head, `"output":`...), orNull(m.Value)
+	case Published:
+		head, value = append(head, `"input":`...), orNull(m.Value)
 	case Credited:
 		head = strconv.AppendInt(append(head, `"credit":`...), int64(m.Credit), 10)
 	case Failed:
@@ -62,7 +64,7 @@ func (e *Encoder) Encode(m *Message) Frame {
 		if len(m.Err.Details) > 0 {
 			head, value = append(head, `,"details":`...), m.Err.Details
 		}
-	case Completed, Aborted, Unknown:
+	case Completed, Aborted, Pinged, Unknown:
 	}
 
 	const largestKept = 4 << 10
@@ -85,6 +87,12 @@ func appendRequest(dst []byte, m *Message) []byte {
 	}
 	if m.Once {
 		dst = append(dst, `,"once":true`...)
+	}
+	if m.Publish {
+		dst = append(dst, `,"publish":true`...)
+	}
+	if m.Cast {
+		dst = append(dst, `,"cast":true`...)
 	}
 	if m.Credit > 0 {
 		dst = strconv.AppendInt(append(dst, `,"credit":`...), int64(m.Credit), 10)

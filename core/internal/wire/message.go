@@ -12,7 +12,7 @@ import (
 // A Kind is an envelope's event type.
 type Kind uint8
 
-// The five events of the base protocol, and the credit extension's.
+// The five events of the base protocol, and those of the extensions.
 const (
 	Unknown Kind = iota
 	Requested
@@ -21,6 +21,8 @@ const (
 	Aborted
 	Failed
 	Credited
+	Published
+	Pinged
 )
 
 var kindNames = [...]string{
@@ -30,10 +32,12 @@ var kindNames = [...]string{
 	Aborted:   "call.aborted",
 	Failed:    "call.error",
 	Credited:  "call.credit",
+	Published: "call.published",
+	Pinged:    "connection.ping",
 }
 
 func kindOf(name string) Kind {
-	for kind := Requested; kind <= Credited; kind++ {
+	for kind := Requested; kind <= Pinged; kind++ {
 		if kindNames[kind] == name {
 			return kind
 		}
@@ -51,7 +55,7 @@ const MaxTimeout = 100 * 365 * 24 * time.Hour
 type Message struct {
 	Kind Kind
 	ID   string
-	// Value is the input of a request or the output of a response: valid JSON.
+	// Value is the input of a request, a published item or the output of a response: valid JSON.
 	Value []byte
 
 	// Operation has no leading slash.
@@ -62,6 +66,10 @@ type Message struct {
 	Token   string
 	// Once marks a request whose caller wants only the first result.
 	Once bool
+	// Publish marks a request that a stream of items follows.
+	Publish bool
+	// Cast marks a request that gets no answer.
+	Cast bool
 	// Credit is the bytes of frames that a request or a credit event allows.
 	Credit int
 

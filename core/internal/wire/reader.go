@@ -52,12 +52,14 @@ type Reader struct {
 	filled     bool  // the last read used all the space it had
 	timed      bool  // Source has a deadline
 	err        error // from Source, held back until the buffer is used up
+
+	joined  *Reader // of the frames that come in pieces
+	piece   piece   // what joined has yet to read
+	joining bool    // joined may have a frame
+	nested  bool    // this is some reader's joined
 }
 
-// Next returns the next frame's body. If keep is true the caller may keep it;
-// otherwise it is valid until the next call. With [ErrNoRoom], body is the
-// start of the frame. [io.EOF] comes only between frames.
-func (r *Reader) Next() (body []byte, keep bool, err error) {
+func (r *Reader) nextFrame() (body []byte, keep, isPiece bool, err error) {
 	for {
 		skipped := min(r.discard, r.end-r.start)
 		r.start, r.discard = r.start+skipped, r.discard-skipped
@@ -65,34 +67,45 @@ func (r *Reader) Next() (body []byte, keep bool, err error) {
 		unread, size := r.buf[r.start:r.end], PrefixLen
 		if len(unread) >= PrefixLen {
 			length := int64(binary.BigEndian.Uint32(unread))
-			if length == 0 || length > int64(r.MaxFrame) {
-				return nil, false, fmt.Errorf("%w: %d bytes, and the limit is %d", ErrLength, length, r.MaxFrame)
+			if isPiece = length > PieceFlag && length <= PieceFlag+pieceBody && !r.nested; isPiece {
+				length -= PieceFlag
+			} else if length == 0 || length > int64(r.MaxFrame) {
+				return nil, false, false, fmt.Errorf("%w: %d bytes, and the limit is %d", ErrLength, length, r.MaxFrame)
 			}
 			size += int(length)
 		}
 		if len(unread) >= size {
 			r.start += size
-			return unread[PrefixLen:size], r.dropLargeBuffer(), nil
+			return unread[PrefixLen:size], r.dropLargeBuffer(), isPiece, nil
 		}
 
 		if r.err != nil {
 			if errors.Is(r.err, io.EOF) && len(unread)+r.discard > 0 {
-				return nil, false, io.ErrUnexpectedEOF
+				return nil, false, false, io.ErrUnexpectedEOF
 			}
-			return nil, false, r.err
+			return nil, false, false, r.err
 		}
 		if !r.makeSpace(size) {
 			begun := r.buf[PrefixLen:min(r.end, firstBuffer)]
 			r.start, r.discard = r.end, size-r.end
 			r.dropLargeBuffer()
-			return begun, false, ErrNoRoom
+			return begun, false, isPiece, ErrNoRoom
 		}
 		r.fill()
 	}
 }
 
-// Close returns the buffer to the budget.
+// Close returns the buffers to the budget.
 func (r *Reader) Close() {
+	r.dropBuffer()
+	if r.joined != nil {
+		r.joined.dropBuffer()
+	}
+}
+
+func (r *Reader) midFrame() bool { return r != nil && r.end-r.start+r.discard > 0 }
+
+func (r *Reader) dropBuffer() {
 	if r.reserved > 0 {
 		r.Budget.Release(r.reserved)
 	}
@@ -103,7 +116,7 @@ func (r *Reader) Close() {
 func (r *Reader) dropLargeBuffer() bool {
 	large := len(r.buf) > reusedBuffer
 	if large {
-		r.Close()
+		r.dropBuffer()
 	}
 	return large
 }
@@ -137,13 +150,7 @@ func (r *Reader) grow(size int) bool {
 }
 
 func (r *Reader) fill() {
-	if midFrame := r.end+r.discard > 0; midFrame || r.timed {
-		var deadline time.Time
-		if r.timed = midFrame; midFrame {
-			deadline = time.Now().Add(r.StallTimeout)
-		}
-		_ = r.Source.SetReadDeadline(deadline) // If the stream is broken, Read says how.
-	}
+	r.setDeadline(r.midFrame() || r.joined.midFrame())
 	n, err := r.Source.Read(r.buf[r.end:])
 	r.end += n
 	r.filled, r.err = r.end == len(r.buf), err

@@ -10,7 +10,7 @@ typedef struct job {
     double due;                 /* In milliseconds; INFINITY for never. */
     double next, count, interval;
     size_t pad;
-    alknet_handle call; /* What test/callback waits for. */
+    alknet_handle call; /* What test/callback or test/compose waits for. */
     struct job *after;
 } job;
 

@@ -1,5 +1,7 @@
 #include "json.h"
 
+#include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 static const char *skip_space(const char *at) { return at + strspn(at, " \t\r\n"); }
@@ -69,4 +71,15 @@ bool json_string(alknet_bytes string, char *text, size_t size) {
     }
     text[len] = '\0';
     return true;
+}
+
+void json_respond_number(alknet_handle request, double sum) {
+    char output[32];
+    snprintf(output, sizeof output, "%.17g", sum);
+    if (isfinite(sum)) {
+        alknet_respond(request, alknet_text(output), NULL);
+    } else {
+        alknet_fail(request, "INVALID_INPUT", alknet_text("the sum is not finite"), false,
+                    alknet_text(NULL), NULL);
+    }
 }

@@ -14,4 +14,7 @@ double json_number(alknet_bytes object, const char *key);
    escape beyond ASCII. */
 bool json_string(alknet_bytes string, char *text, size_t size);
 
+/* Ends a request with a sum, or with INVALID_INPUT if that is not finite. */
+void json_respond_number(alknet_handle request, double sum);
+
 #endif

@@ -60,8 +60,27 @@ static void on_abort(void *data, alknet_handle request, const alknet_error *reas
     pthread_mutex_unlock(&lock);
 }
 
-static void forward(void *streams, alknet_handle request, alknet_handle peer, alknet_bytes input) {
+typedef struct shape {
+    const char *name, *op_type;
+    __typeof__(alknet_call_async) *start;
+    bool sends, streams;
+} shape;
+
+static void send_all(alknet_handle request, alknet_handle call) {
+    alknet_bytes item;
+    alknet_status status;
+    while ((status = alknet_receive(request, &item, NULL)) == ALKNET_OK) {
+        alknet_send(call, item, NULL); /* If it fails, on_done ends the request. */
+        alknet_bytes_free(&item);
+    }
+    if (status == ALKNET_END) {
+        alknet_close_send(call, NULL);
+    }
+}
+
+static void forward(void *data, alknet_handle request, alknet_handle peer, alknet_bytes input) {
     (void)peer;
+    const shape *s = data;
     char operation[256] = "", token[64];
     json_string(json_member(input, "operation"), operation, sizeof operation);
     alknet_call_options options = {
@@ -76,14 +95,16 @@ static void forward(void *streams, alknet_handle request, alknet_handle peer, al
         .size = sizeof receiver, .user_data = o, .on_item = on_item, .on_done = on_done};
     alknet_error *error;
     pthread_mutex_lock(&lock);
-    *o = (order){.request = request, .streams = streams, .next = orders};
+    *o = (order){.request = request, .streams = s->streams, .next = orders};
     orders = o;
-    (streams ? alknet_subscribe : alknet_call_async)(server, operation, json_member(input, "input"),
-                                                     &options, &receiver, &o->call, &error);
+    s->start(server, operation, json_member(input, "input"), &options, &receiver, &o->call, &error);
+    alknet_handle call = o->call;
     pthread_mutex_unlock(&lock);
     if (error) {
         on_done(o, 0, alknet_text(NULL), error);
         alknet_error_free(error);
+    } else if (s->sends) {
+        send_all(request, call);
     }
 }
 
@@ -104,31 +125,36 @@ static void dial(void *data, alknet_handle request, alknet_handle peer, alknet_b
 
 static void twice(void *data, alknet_handle request, alknet_handle peer, alknet_bytes input) {
     (void)data, (void)peer;
-    char output[32];
-    snprintf(output, sizeof output, "%.17g", 2 * strtod(input.data, NULL));
-    alknet_respond(request, alknet_text(output), NULL);
+    json_respond_number(request, 2 * strtod(input.data, NULL));
+}
+
+static alknet_status add(const char *name, const char *op_type, const char *input_type,
+                         alknet_responder responder, alknet_error **error) {
+    char spec[128];
+    snprintf(spec, sizeof spec, "{\"op_type\":\"%s\",\"input_schema\":{\"type\":\"%s\"}}", op_type,
+             input_type);
+    responder.size = sizeof responder;
+    return alknet_register(node, name, spec, &responder, error);
 }
 
 alknet_status relay_register(alknet_handle own, alknet_error **error) {
-    static struct {
-        const char *name, *spec;
-        void (*on_request)(void *, alknet_handle, alknet_handle, alknet_bytes);
-        bool streams;
-    } operations[] = {
-        {"client/double", NULL, twice, false},
-        {"relay/connect", "{\"input_schema\":{\"type\":\"object\"}}", dial, false},
-        {"relay/call", "{\"input_schema\":{\"type\":\"object\"}}", forward, false},
-        {"relay/subscribe", "{\"input_schema\":{\"type\":\"object\"},\"op_type\":\"subscription\"}",
-         forward, true},
+    static shape shapes[] = {
+        {"relay/call", "query", alknet_call_async, false, false},
+        {"relay/cast", "query", alknet_cast, false, false},
+        {"relay/subscribe", "subscription", alknet_subscribe, false, true},
+        {"relay/publish", "pub", alknet_publish, true, false},
+        {"relay/duplex", "duplex", alknet_duplex, true, true},
     };
     node = own;
-    alknet_status status = ALKNET_OK;
-    for (size_t i = 0; !status && i < sizeof operations / sizeof *operations; i++) {
-        alknet_responder responder = {.size = sizeof responder,
-                                      .user_data = operations[i].streams ? &operations[i] : NULL,
-                                      .on_request = operations[i].on_request,
-                                      .on_abort = on_abort};
-        status = alknet_register(node, operations[i].name, operations[i].spec, &responder, error);
+    alknet_status status =
+        add("client/double", "query", "number", (alknet_responder){.on_request = twice}, error);
+    if (!status) {
+        status =
+            add("relay/connect", "query", "object", (alknet_responder){.on_request = dial}, error);
+    }
+    for (shape *s = shapes; !status && s < shapes + sizeof shapes / sizeof *s; s++) {
+        alknet_responder responder = {.user_data = s, .on_request = forward, .on_abort = on_abort};
+        status = add(s->name, s->op_type, "object", responder, error);
     }
     return status;
 }

@@ -2,7 +2,6 @@
 #define _XOPEN_SOURCE 700
 
 #include <alknet.h>
-#include <math.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -12,6 +11,7 @@
 #include "jobs.h"
 #include "json.h"
 #include "relay.h"
+#include "streams.h"
 
 static alknet_handle node, queue;
 static long long running, produced;
@@ -31,14 +31,7 @@ static void refuse(alknet_handle request, const char *message) {
 static void echo(const alknet_event *e) { alknet_respond(e->handle, e->data, NULL); }
 
 static void add(const alknet_event *e) {
-    double sum = json_number(e->data, "a") + json_number(e->data, "b");
-    if (!isfinite(sum)) {
-        refuse(e->handle, "the sum is not finite");
-        return;
-    }
-    char output[32];
-    snprintf(output, sizeof output, "%.17g", sum);
-    alknet_respond(e->handle, alknet_text(output), NULL);
+    json_respond_number(e->handle, json_number(e->data, "a") + json_number(e->data, "b"));
 }
 
 static void stop_running(job *j) {
@@ -106,7 +99,7 @@ static void stats(const alknet_event *e) {
     alknet_respond(e->handle, alknet_text(output), NULL);
 }
 
-static void callback(const alknet_event *e) {
+static void call_on(alknet_handle target, const alknet_event *e, bool continue_running) {
     char operation[256];
     if (!json_string(json_member(e->data, "operation"), operation, sizeof operation)) {
         refuse(e->handle, "the operation's name is not usable");
@@ -114,13 +107,52 @@ static void callback(const alknet_event *e) {
     }
     job *j = job_start(e->handle, NULL);
     alknet_receiver receiver = {.size = sizeof receiver, .user_data = j, .queue = queue};
+    alknet_call_options options = {.size = sizeof options, .continue_running = continue_running};
     alknet_error *error;
-    if (alknet_call_async(e->peer, operation, json_member(e->data, "input"), NULL, &receiver,
+    if (alknet_call_async(target, operation, json_member(e->data, "input"), &options, &receiver,
                           &j->call, &error) != ALKNET_OK) {
         pass_on(e->handle, error);
         alknet_error_free(error);
         job_free(j);
     }
+}
+
+static void callback(const alknet_event *e) { call_on(e->peer, e, false); }
+
+static void compose(const alknet_event *e) {
+    char policy[32] = "";
+    json_string(json_member(e->data, "policy"), policy, sizeof policy);
+    call_on(e->handle, e, !strcmp(policy, "continue-running"));
+}
+
+static alknet_bytes caller_id(alknet_bytes info) {
+    alknet_bytes caller = json_member(info, "caller");
+    return caller.len && caller.data[0] == '{' ? json_member(caller, "id") : alknet_text("null");
+}
+
+static void whoami(const alknet_event *e) {
+    alknet_bytes info;
+    if (alknet_info(e->handle, &info, NULL) == ALKNET_OK) {
+        alknet_respond(e->handle, caller_id(info), NULL);
+        alknet_bytes_free(&info);
+    }
+}
+
+static void admin(const alknet_event *e) { alknet_respond(e->handle, alknet_text("\"ok\""), NULL); }
+
+static void hidden(const alknet_event *e) {
+    alknet_bytes info;
+    if (alknet_info(e->handle, &info, NULL) != ALKNET_OK) {
+        return;
+    }
+    alknet_bytes caller = caller_id(info), internal = json_member(info, "internal"),
+                 parent = json_member(info, "parent_id");
+    char *output = allocate(info.len);
+    sprintf(output, "{\"caller\":%.*s,\"internal\":%.*s,\"parent\":%.*s}", (int)caller.len,
+            caller.data, (int)internal.len, internal.data, (int)parent.len, parent.data);
+    alknet_respond(e->handle, alknet_text(output), NULL);
+    free(output);
+    alknet_bytes_free(&info);
 }
 
 static void called_back(const alknet_event *e) {
@@ -143,6 +175,15 @@ static void called_back(const alknet_event *e) {
            ",\"size\":{\"type\":\"integer\",\"minimum\":0,\"maximum\":134217728}",                 \
            "\"n\"")
 #define TAKES(schema) "{\"input_schema\":" schema "}"
+#define NEEDS(scope) "\"access_control\":{\"required_scopes\":[\"" scope "\"]}"
+#define COMPOSING                                                                                  \
+    OBJECT("\"operation\":" TEXT                                                                   \
+           ",\"policy\":{\"enum\":[\"abort-dependents\",\"continue-running\"]}",                   \
+           "\"operation\"")
+
+static const char config[] = "{\"identities\":["
+                             "{\"id\":\"admin\",\"scopes\":[\"admin\"],\"tokens\":[\"alk_admin\"]},"
+                             "{\"id\":\"user\",\"scopes\":[\"user\"],\"tokens\":[\"alk_user\"]}]}";
 
 static struct operation {
     const char *name;
@@ -159,6 +200,13 @@ static struct operation {
     {"test/crash", crash, NULL},
     {"test/stats", stats, NULL},
     {"test/callback", callback, TAKES(OBJECT("\"operation\":" TEXT, "\"operation\""))},
+    {"test/whoami", whoami, NULL},
+    {"test/admin", admin, "{" NEEDS("admin") "}"},
+    {"test/hidden", hidden, "{\"internal\":true," NEEDS("inner") "}"},
+    {"test/compose", compose,
+     "{\"input_schema\":" COMPOSING ","
+     "\"authority\":{\"label\":\"composer\",\"scopes\":[\"inner\"]},"
+     "\"reach\":[\"test/hidden\",\"test/sleep\",\"test/admin\"]}"},
 };
 
 static void dispatch(const alknet_event *e) {
@@ -204,8 +252,8 @@ int main(int argc, char **argv) {
     sigaction(SIGINT, &action, NULL);
 
     alknet_error *error = NULL;
-    if (alknet_open(NULL, NULL, &node, &error) == ALKNET_OK &&
-        relay_register(node, &error) == ALKNET_OK) {
+    if (alknet_open(config, NULL, &node, &error) == ALKNET_OK &&
+        streams_register(node, &error) == ALKNET_OK && relay_register(node, &error) == ALKNET_OK) {
         alknet_queue_open(&queue, NULL, &error);
     }
     for (size_t i = 0; !error && i < sizeof operations / sizeof *operations; i++) {

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"iter"
 	"log"
 	"math"
 	"os"
@@ -29,7 +30,7 @@ func main() {
 func serve(urls []string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	node, err := core.NewNode(core.Config{})
+	node, err := core.NewNode(core.Config{Identities: identities})
 	if err != nil {
 		return err
 	}
@@ -53,6 +54,9 @@ func serve(urls []string) error {
 		core.Handle(node, core.Operation{Name: "test/crash"}, crash),
 		core.Handle(node, core.Operation{Name: "test/stats"}, stats),
 		core.Handle(node, core.Operation{Name: "test/callback", InputSchema: object(`"operation":`+text, `"operation"`)}, callback),
+		core.HandlePub(node, core.Operation{Name: "test/sum", PublishSchema: json.RawMessage(number)}, sum),
+		core.HandleDuplex(node, core.Operation{Name: "test/chat"}, chat),
+		registerTrust(node),
 	)
 	if err != nil {
 		return err
@@ -79,10 +83,36 @@ func add(_ context.Context, input struct {
 	B float64 `json:"b"`
 },
 ) (float64, error) {
-	if math.IsInf(input.A+input.B, 0) {
+	return finite(input.A + input.B)
+}
+
+func finite(sum float64) (float64, error) {
+	if math.IsInf(sum, 0) {
 		return 0, &core.Error{Code: core.CodeInvalidInput, Message: "the sum is not finite"}
 	}
-	return input.A + input.B, nil
+	return sum, nil
+}
+
+func sum(_ context.Context, _ json.RawMessage, numbers iter.Seq2[float64, error]) (total float64, err error) {
+	for number, err := range numbers {
+		if err != nil {
+			return 0, err
+		}
+		total += number
+	}
+	return finite(total)
+}
+
+func chat(_ context.Context, _ json.RawMessage, items iter.Seq2[json.RawMessage, error], emit func(json.RawMessage) error) error {
+	for item, err := range items {
+		if err == nil {
+			err = emit(item)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 type counting struct {

@@ -12,4 +12,11 @@ export function addRelay(node) {
   node.operation("relay/subscribe", { opType: "subscription" }, (order, context) =>
     server.subscribe(order.operation, order.input, options(order, context)),
   );
+  node.operation("relay/cast", (order, context) => server.cast(order.operation, order.input, options(order, context)));
+  node.operation("relay/publish", { opType: "pub" }, (items, { input, signal }) =>
+    server.publish(input.operation, items, null, { signal }),
+  );
+  node.operation("relay/duplex", { opType: "duplex" }, (items, { input, signal }) =>
+    server.duplex(input.operation, items, null, { signal }),
+  );
 }

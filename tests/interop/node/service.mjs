@@ -14,12 +14,19 @@ const path = object({ path: text }, "path");
 const stats = { running: 0, produced: 0 };
 const wait = (ms, signal) => sleep(Math.min(ms, 2 ** 31 - 1), null, { signal });
 
-const node = new Node();
-node.operation("test/echo", (input) => input);
-node.operation("test/add", { inputSchema: object({ a: number, b: number }, "a", "b") }, ({ a, b }) => {
-  if (!Number.isFinite(a + b)) throw new InvalidInputError("the sum is not finite");
-  return a + b;
+function finite(sum) {
+  if (!Number.isFinite(sum)) throw new InvalidInputError("the sum is not finite");
+  return sum;
+}
+
+const node = new Node({
+  identities: [
+    { id: "admin", scopes: ["admin"], tokens: ["alk_admin"] },
+    { id: "user", scopes: ["user"], tokens: ["alk_user"] },
+  ],
 });
+node.operation("test/echo", (input) => input);
+node.operation("test/add", { inputSchema: object({ a: number, b: number }, "a", "b") }, ({ a, b }) => finite(a + b));
 node.operation(
   "test/count",
   { inputSchema: object({ n: natural, size: { ...natural, maximum: 2 ** 27 }, interval_ms: number }, "n") },
@@ -57,6 +64,29 @@ node.operation(
   { inputSchema: object({ operation: text }, "operation") },
   ({ operation, input }, { peer, signal }) => peer.call(operation, input, { signal }),
 );
+node.operation("test/whoami", (_, { caller }) => caller?.id);
+node.operation("test/admin", { accessControl: { requiredScopes: ["admin"] } }, () => "ok");
+node.operation(
+  "test/hidden",
+  { internal: true, accessControl: { requiredScopes: ["inner"] } },
+  (_, { caller, internal, parentId }) => ({ caller: caller.id, internal, parent: parentId }),
+);
+node.operation(
+  "test/compose",
+  {
+    inputSchema: object({ operation: text, policy: { enum: ["abort-dependents", "continue-running"] } }, "operation"),
+    authority: { label: "composer", scopes: ["inner"] },
+    reach: ["test/hidden", "test/sleep", "test/admin"],
+  },
+  ({ operation, input, policy }, { env, signal }) =>
+    env.call(operation, input, { signal, continueRunning: policy === "continue-running" }),
+);
+node.operation("test/sum", { opType: "pub", publishSchema: number }, async (numbers) => {
+  let sum = 0;
+  for await (const each of numbers) sum += each;
+  return finite(sum);
+});
+node.operation("test/chat", { opType: "duplex" }, (items) => items);
 addRelay(node);
 
 process.once("SIGTERM", () => node.close());

@@ -39,3 +39,17 @@ def add_relay(node: alknet.Node) -> None:
         async with servers[-1].subscribe(order.operation, order.input, **order.options) as items:
             async for item in items:
                 yield item
+
+    @node.operation("relay/publish")
+    async def publish(items: AsyncIterator[Any], ctx: alknet.Context) -> Any:
+        return await servers[-1].publish(ctx.input["operation"], items)
+
+    @node.operation("relay/duplex")
+    async def duplex(items: AsyncIterator[Any], ctx: alknet.Context) -> AsyncIterator[Any]:
+        async with servers[-1].duplex(ctx.input["operation"], items) as answers:
+            async for answer in answers:
+                yield answer
+
+    @node.operation("relay/cast")
+    async def cast(order: Order) -> None:
+        await servers[-1].cast(order.operation, order.input, **order.options)

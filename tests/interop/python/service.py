@@ -6,14 +6,19 @@ import signal
 import sys
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from relay import add_relay
 
 import alknet
 
-node = alknet.Node()
+node = alknet.Node(
+    identities=[
+        {"id": "admin", "scopes": ["admin"], "tokens": ["alk_admin"]},
+        {"id": "user", "scopes": ["user"], "tokens": ["alk_user"]},
+    ]
+)
 add_relay(node)
 
 Natural = Annotated[int, msgspec.Meta(ge=0)]
@@ -67,6 +72,11 @@ class Callback:
     input: Any = None
 
 
+@dataclass
+class Compose(Callback):
+    policy: Literal["abort-dependents", "continue-running"] = "abort-dependents"
+
+
 @node.operation("test/echo")
 async def echo(input):
     return input
@@ -118,6 +128,45 @@ async def report() -> Stats:
 @node.operation("test/callback")
 async def callback(input: Callback, ctx: alknet.Context) -> Any:
     return await ctx.peer.call(input.operation, input.input)
+
+
+@node.operation("test/whoami")
+async def whoami(ctx: alknet.Context) -> str | None:
+    return ctx.caller.id if ctx.caller else None
+
+
+@node.operation("test/admin", access_control={"required_scopes": ["admin"]})
+async def admin() -> str:
+    return "ok"
+
+
+@node.operation("test/hidden", internal=True, access_control={"required_scopes": ["inner"]})
+async def hidden(ctx: alknet.Context) -> dict[str, Any]:
+    return {"caller": await whoami(ctx), "internal": ctx.internal, "parent": ctx.parent_id}
+
+
+@node.operation(
+    "test/compose",
+    authority={"label": "composer", "scopes": ["inner"]},
+    reach=["test/hidden", "test/sleep", "test/admin"],
+)
+async def compose(input: Compose, ctx: alknet.Context) -> Any:
+    continue_running = input.policy == "continue-running"
+    return await ctx.env.call(input.operation, input.input, continue_running=continue_running)
+
+
+@node.operation("test/sum")
+async def total(numbers: AsyncIterator[int | float]) -> int | float:
+    result: int | float = 0
+    async for number in numbers:
+        result += number
+    return result
+
+
+@node.operation("test/chat")
+async def chat(items: AsyncIterator[Any]) -> AsyncIterator[Any]:
+    async for item in items:
+        yield item
 
 
 async def serve(urls: list[str]) -> None:

@@ -1,7 +1,8 @@
-"""Two-way calls and streams over encrypted QUIC. alknet.sync is the same without asyncio."""
+"""Two-way calls and streams between processes. alknet.sync is the same without asyncio."""
 
 from . import _native, sync
 from ._context import Context
+from ._definition import Session, Stats
 from ._discovery import ErrorSpec, OperationDescription, OperationSummary
 from ._errors import (
     Aborted,
@@ -18,19 +19,25 @@ from ._errors import (
     TooLarge,
     Unavailable,
 )
+from ._intercept import OutgoingCall
 from ._node import Listener, Node, connect
 from ._peer import Peer
 from ._subscription import Subscription
+from ._target import Target
+from ._trust import Agreement, Credentials, Identity, Secret
 
 __version__ = _native.VERSION
 
 __all__ = [
     "Aborted",
+    "Agreement",
     "Context",
+    "Credentials",
     "DirectionNotSupported",
     "Error",
     "ErrorSpec",
     "Forbidden",
+    "Identity",
     "IncompatibleDirection",
     "Internal",
     "InvalidInput",
@@ -40,9 +47,14 @@ __all__ = [
     "OperationDescription",
     "OperationError",
     "OperationSummary",
+    "OutgoingCall",
     "OverCapacity",
     "Peer",
+    "Secret",
+    "Session",
+    "Stats",
     "Subscription",
+    "Target",
     "Timeout",
     "TooLarge",
     "Unavailable",

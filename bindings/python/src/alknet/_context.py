@@ -9,13 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from . import _native, _sync_peer
+from . import _native, _sync_peer, _sync_target
+from ._definition import Session
 from ._errors import InvalidInput, Unavailable
 from ._json import UNDECODABLE, decoder
 from ._options import milliseconds
 from ._peer import Peer
+from ._target import Target
+from ._trust import Identity, Secret
 
 if TYPE_CHECKING:
+    from ._operation import Operation
     from ._runtime import Runtime
 
 _LONGEST_WAIT_SECONDS = 3600
@@ -24,12 +28,22 @@ _LONGEST_WAIT_SECONDS = 3600
 class _Info(msgspec.Struct):
     id: str
     operation: str
+    provenance: str
+    caller: Identity | None
+    parent_id: str | None
+    internal: bool
     meta: msgspec.Raw
     timeout_ms: int | None
 
 
 class BaseContext:
-    def __init__(self, runtime: Runtime, request: int, peer: int) -> None:
+    _is_context = True
+
+    def __init__(
+        self, runtime: Runtime, operation: Operation, request: int, peer: int, data: bytes
+    ) -> None:
+        self._operation = operation
+        self._data = data
         self._runtime = runtime
         self._request = request
         self._peer = peer
@@ -46,12 +60,34 @@ class BaseContext:
         return self._fetch()[0].operation
 
     @property
+    def provenance(self) -> str:
+        """Where the operation came from: "local" or "session"."""
+        return self._fetch()[0].provenance
+
+    @property
+    def caller(self) -> Identity | None:
+        """Who the request was checked as. For a nested call, that is its parent's authority."""
+        return self._fetch()[0].caller
+
+    @property
+    def internal(self) -> bool:
+        """Whether the request is a nested call. Nothing else can make it so."""
+        return self._fetch()[0].internal
+
+    @property
+    def parent_id(self) -> str | None:
+        """The ID of the request that invoked this one."""
+        return self._fetch()[0].parent_id
+
+    @property
+    def input(self) -> Any:
+        """The input as plain values. For a stream of items, it is what came before them."""
+        return _decode(self._data, "the input")
+
+    @property
     def meta(self) -> dict[str, Any]:
         """What the caller sent beside the input."""
-        try:
-            return msgspec.json.decode(self._fetch()[0].meta) or {}
-        except UNDECODABLE as error:
-            raise InvalidInput(f"meta cannot be decoded: {error}") from None
+        return _decode(bytes(self._fetch()[0].meta), "meta") or {}
 
     @property
     def time_left(self) -> float | None:
@@ -66,6 +102,19 @@ class BaseContext:
         """Whether nobody waits any more: after an abort, a timeout or a lost connection."""
         return _native.request_wait(self._request, 0) != _native.OK
 
+    def capability(self, name: str) -> Secret:
+        """Returns one of the operation's own `capabilities`."""
+        return self._operation.capabilities[name]
+
+    def new_session(self) -> Session:
+        """Returns an empty session, with no more authority or reach than this operation has."""
+        return Session(self._runtime, self._request)
+
+    def use_session(self, session: Session) -> None:
+        """Lets this request's nested calls, and theirs in turn, reach the session's operations."""
+        _native.use_session(self._request, session._handle)
+        self._session = session  # Dropping it would close it.
+
     def _fetch(self) -> tuple[_Info, float]:
         if self._fetched is None:
             try:
@@ -73,6 +122,13 @@ class BaseContext:
             except Unavailable:
                 raise RuntimeError("the request has ended; read its context before") from None
         return self._fetched
+
+
+def _decode(data: bytes, what: str) -> Any:
+    try:
+        return msgspec.json.decode(data or b"null")
+    except UNDECODABLE as error:
+        raise InvalidInput(f"{what} cannot be decoded: {error}") from None
 
 
 class Context(BaseContext):
@@ -83,6 +139,11 @@ class Context(BaseContext):
         """The caller, which can be called in turn."""
         return Peer(self._runtime, self._peer)
 
+    @functools.cached_property
+    def env(self) -> Target:
+        """Invokes operations within this one's reach, with its authority and never its caller's."""
+        return Target(self._runtime, self._request)
+
 
 class SyncContext(BaseContext):
     """The context of a plain handler, which runs on a thread and cannot be cancelled."""
@@ -91,6 +152,11 @@ class SyncContext(BaseContext):
     def peer(self) -> _sync_peer.Peer:
         """The caller, which can be called in turn."""
         return _sync_peer.Peer(self._runtime, self._peer)
+
+    @functools.cached_property
+    def env(self) -> _sync_target.Target:
+        """Invokes operations within this one's reach, with its authority and never its caller's."""
+        return _sync_target.Target(self._runtime, self._request)
 
     def wait_aborted(self, timeout: float = math.inf) -> bool:
         """Sleeps for that many seconds, or until nobody waits any more. Returns `aborted`."""

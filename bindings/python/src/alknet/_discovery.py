@@ -21,7 +21,7 @@ class OperationSummary(msgspec.Struct, frozen=True):
 
     name: str
     namespace: str
-    #: "query", "mutation" or "subscription".
+    #: "query", "mutation", "subscription", "pub" or "duplex".
     op_type: str
 
 
@@ -31,6 +31,7 @@ class OperationDescription(OperationSummary, frozen=True):
     visibility: str
     input_schema: Any
     output_schema: Any
+    publish_schema: Any = None
     error_schemas: list[ErrorSpec] = []
     access_control: dict[str, Any] = {}
 

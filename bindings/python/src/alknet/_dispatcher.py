@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
 from . import _native
-from ._native import EVENT_CLOSE, EVENT_DONE, EVENT_ITEM
+from ._native import EVENT_CLOSE, EVENT_DONE, EVENT_ITEM, EVENT_WRITABLE
 
 if TYPE_CHECKING:
     from ._subscription import Inbox
@@ -19,6 +19,9 @@ class Sink(Protocol):
 
     def on_event(self, kind: int, handle: int, detail: int, data: Any) -> None: ...
 
+
+# A producer that never has to wait still lets the loop run after this many items.
+ITEMS_PER_TURN = 128
 
 _by_loop: dict[asyncio.AbstractEventLoop, Dispatcher] = {}
 _keys = itertools.count(1)
@@ -39,6 +42,7 @@ class Dispatcher:
         #: Calls and dials. Each future gets bytes, or a failure tuple.
         self.calls: dict[int, asyncio.Future[Any]] = {}
         self.inboxes: dict[int, Inbox] = {}
+        self._blocked: dict[int, asyncio.Future[None]] = {}
         #: By the key that their events carry. Each stays until its close event.
         self.sinks: dict[int, Sink] = {}
         self.queue, self._fd = _native.queue_open()
@@ -47,6 +51,14 @@ class Dispatcher:
     @staticmethod
     def new_key() -> int:
         return next(_keys)
+
+    async def writable(self, handle: int) -> None:
+        """Waits until the item that a call or a request turned away may be offered again."""
+        self._blocked[handle] = waiter = self._loop.create_future()
+        try:
+            await waiter
+        finally:
+            del self._blocked[handle]
 
     def release(self) -> None:
         """Follows the close of a node. The last one out closes the queue."""
@@ -75,10 +87,14 @@ class Dispatcher:
                     if future is None:
                         if handle in inboxes:
                             inboxes.pop(handle).end(data)
-                    elif not future.cancelled():
+                    elif not future.done():
                         future.set_result(data)
                 elif kind == EVENT_ITEM:
-                    inboxes[handle].put(data)
+                    if (inbox := inboxes.get(handle)) is not None:
+                        inbox.put(data)
+                elif kind == EVENT_WRITABLE:
+                    if (waiter := self._blocked.get(handle)) and not waiter.done():
+                        waiter.set_result(None)
                 elif kind != EVENT_CLOSE:
                     sinks[key].on_event(kind, handle, detail, data)
                 else:

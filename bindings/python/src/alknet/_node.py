@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Coroutine, Generator
+import asyncio
+from collections.abc import Coroutine, Generator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from . import _json, _library
+from . import _library
 from ._definition import BaseNode
 from ._errors import closed_error
-from ._options import ConnectOptions, to_json
+from ._options import ConnectOptions, ListenOptions, join_urls, to_json
 from ._peer import Peer
 from ._runtime import Runtime
+from ._threads import in_thread
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -72,22 +74,23 @@ class Node(BaseNode):
     It starts at its first use, on the running event loop, and stops with that loop.
     """
 
-    def listen(self, url: str) -> Opening[Listener]:
+    def listen(self, url: str, **options: Unpack[ListenOptions]) -> Opening[Listener]:
         """Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one."""
+        spelled = to_json(options, ListenOptions)
 
         async def listen() -> Listener:
             runtime = self._start()
-            return Listener(runtime, *await runtime.listen(url))
+            return Listener(runtime, *await runtime.listen(url, spelled))
 
         return Opening(listen())
 
-    def connect(self, url: str, **options: Unpack[ConnectOptions]) -> Opening[Peer]:
-        """Connects to a listener, which can then call this node's operations too."""
+    def connect(self, url: str | Sequence[str], **options: Unpack[ConnectOptions]) -> Opening[Peer]:
+        """Connects to a listener, or the first of several that works. That can call us too."""
         spelled = to_json(options, ConnectOptions)
 
         async def connect() -> Peer:
             runtime = self._start()
-            return Peer(runtime, await runtime.connect(url, spelled))
+            return Peer(runtime, await runtime.connect(join_urls(url), spelled))
 
         return Opening(connect())
 
@@ -98,9 +101,16 @@ class Node(BaseNode):
         return Peer(runtime, runtime.handle)
 
     @property
-    def fingerprint(self) -> str:
-        """That of the node's certificate, as in its listeners' URLs."""
-        return str(_json.info(self._start().handle)["fingerprint"])
+    def peers(self) -> list[Peer]:
+        """Those that are connected, dialed or accepted, oldest first."""
+        return [Peer(self._start(), handle) for handle in self._describe()["peers"]]
+
+    async def drain(self, timeout: float | None = None) -> bool:
+        """Refuses new requests, lets those in flight end, and closes. False if it cut any."""
+        try:
+            return await asyncio.shield(in_thread(self._start().drain, timeout))
+        finally:
+            await self.close()
 
     async def wait_closed(self) -> None:
         """Serves until the node is closed."""
@@ -135,7 +145,7 @@ class Node(BaseNode):
         return runtime
 
 
-def connect(url: str, **options: Unpack[ConnectOptions]) -> Opening[Peer]:
+def connect(url: str | Sequence[str], **options: Unpack[ConnectOptions]) -> Opening[Peer]:
     """Connects from a new node with no operations, which closes with the peer."""
 
     async def connect() -> Peer:

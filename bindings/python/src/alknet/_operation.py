@@ -5,38 +5,49 @@ from __future__ import annotations
 import functools
 import inspect
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import (
+    AsyncGenerator,
+    AsyncIterable,
+    AsyncIterator,
+    Callable,
+    Generator,
+    Iterable,
+    Iterator,
+)
 from typing import Any
 
 import msgspec
 
-from ._context import BaseContext
-from ._discovery import ErrorSpec
 from ._json import decoder, encode
+from ._options import OperationOptions
+from ._trust import Credentials, Secret
 
 Handler = Callable[..., Any]
+
+_STREAMS = AsyncGenerator, AsyncIterable, AsyncIterator, Generator, Iterable, Iterator
+# By whether a handler takes items, and whether it gives them.
+_TYPES = {
+    (False, False): "query",
+    (False, True): "subscription",
+    (True, False): "pub",
+    (True, True): "duplex",
+}
 
 
 class Operation:
     """A handler with all that is known of it before a node starts."""
 
-    def __init__(
-        self,
-        name: str,
-        handler: Handler,
-        *,
-        op_type: str | None,
-        input_schema: Any,
-        output_schema: Any,
-        errors: Sequence[ErrorSpec],
-    ) -> None:
+    def __init__(self, name: str, handler: Handler, options: OperationOptions) -> None:
+        for unknown in options.keys() - OperationOptions.__annotations__.keys():
+            raise TypeError(f"{name}: unknown option {unknown!r}")
         self.name = name
         self.handler = handler
         function = _function_behind(handler)
         self.on_loop = is_async(handler)
         self.streams = inspect.isasyncgenfunction(function) or inspect.isgeneratorfunction(function)
-        if op_type is not None and (op_type == "subscription") != self.streams:
-            raise TypeError(f"{name}: a subscription, and nothing else, is served by a generator")
+        op_type = options.get("op_type")
+        if op_type is not None and (op_type in ("subscription", "duplex")) != self.streams:
+            raise TypeError(f"{name}: a generator serves a subscription or a duplex, and no other")
 
         try:
             hints = typing.get_type_hints(function, include_extras=True)
@@ -49,24 +60,39 @@ class Operation:
         self.takes_context = context_first or len(parameters) == 2
         self.takes_input = len(parameters) > self.takes_context
         input_type = hints.get(parameters[0], Any) if self.takes_input else Any
+        hints_items = (typing.get_origin(input_type) or input_type) in _STREAMS
+        self.receives = op_type in ("pub", "duplex") if op_type else hints_items
+        if self.receives and hints_items:
+            input_type = next(iter(typing.get_args(input_type)), Any)
         if input_type is object:
             input_type = Any
+
+        spec: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
         try:
+            #: Of the input, or of each item.
             self.decode = decoder(input_type)
-            if input_schema is None:
-                input_schema = _schema(input_type)
+            if (key := "publish_schema" if self.receives else "input_schema") not in spec:
+                spec[key] = _schema(input_type)
         except TypeError as error:
             raise TypeError(f"{name}: the input cannot be a {input_type}: {error}") from None
-
-        if output_schema is None:
-            output_schema = _output_schema(hints.get("return", Any), self.streams)
-        spec = {
-            "op_type": op_type or ("subscription" if self.streams else "query"),
-            "input_schema": input_schema,
-            "output_schema": output_schema,
-            "error_schemas": list(errors),
+        if "output_schema" not in spec:
+            spec["output_schema"] = _output_schema(hints.get("return", Any), self.streams)
+        spec.setdefault("op_type", _TYPES[self.receives, self.streams])
+        spec["error_schemas"] = list(spec.pop("errors", ()))
+        self.capabilities = {
+            key: Secret(text) for key, text in spec.pop("capabilities", {}).items()
         }
-        self.spec = encode(spec, f"a schema of {name}")
+        self.spec = encode(spec, f"an option of {name}")
+
+
+class Provider(Operation):
+    """The library asks an identity provider as it would an operation."""
+
+    def __init__(self, provider: Handler) -> None:
+        super().__init__(
+            "the identity provider", provider, {"op_type": "query", "input_schema": {}}
+        )
+        self.decode = decoder(Credentials)
 
 
 def is_async(handler: Handler) -> bool:
@@ -104,7 +130,7 @@ def _positional_parameters(name: str, handler: Handler) -> list[str]:
 
 
 def _is_context(parameter: str, hint: Any) -> bool:
-    return parameter == "ctx" or hint in BaseContext.__subclasses__()
+    return parameter == "ctx" or getattr(hint, "_is_context", False)
 
 
 def _schema(hint: Any) -> dict[str, Any]:

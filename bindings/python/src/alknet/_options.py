@@ -4,24 +4,35 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
-from typing import Any, TypedDict
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypedDict, cast
 
 from . import _native
+from ._discovery import ErrorSpec
 from ._errors import InvalidInput, Timeout
 from ._json import encode
+from ._trust import AccessControl, Authority, IdentityEntry, Service
 
 _LONGEST_SECONDS = 100 * 365 * 24 * 3600
 
 
-class NodeOptions(TypedDict, total=False):
-    """The keyword arguments of a node. Times are in seconds, and None selects the default."""
+class UpdateOptions(TypedDict, total=False):
+    """What can be replaced while a node runs."""
 
     #: Keeps the certificate and key, so that the pin survives a restart. Created if missing.
     identity_file: str | os.PathLike[str] | None
     #: A certificate chain and key of your own, as PEM.
     cert_file: str | os.PathLike[str] | None
     key_file: str | os.PathLike[str] | None
+    identities: Sequence[IdentityEntry] | None
+
+
+class NodeOptions(UpdateOptions, total=False):
+    """The keyword arguments of a node. Times are in seconds, and None selects the default."""
+
+    services: Mapping[str, Service] | None
+    #: The names of Go services to serve, in a library that was built with them.
+    include: Sequence[str] | None
     max_frame_bytes: int | None
     max_depth: int | None
     max_in_flight: int | None
@@ -48,17 +59,72 @@ class ConnectOptions(TypedDict, total=False):
     insecure_skip_verify: bool | None
     #: Sent as the auth_token of every request.
     token: str | None
+    #: False makes the peer end with its first connection.
+    reconnect: bool | None
+    #: Lets ws:// dial beyond loopback.
+    allow_unencrypted: bool | None
+
+
+class ListenOptions(TypedDict, total=False):
+    """The keyword arguments of listen."""
+
+    #: Refuses every request whose caller has none.
+    require_identity: bool | None
+    #: The web pages that may connect, such as "https://app.example.com".
+    origins: Sequence[str] | None
+    #: Lets ws:// listen beyond loopback.
+    allow_unencrypted: bool | None
+
+
+class ImportOptions(TypedDict, total=False):
+    """The keyword arguments of import_operations."""
+
+    #: Goes before each name, with a slash.
+    prefix: str | None
+    #: Which to import: by name, "service/*" or "*".
+    only: Sequence[str] | None
+    #: Lets the requests of every connection reach them, and not only this peer's.
+    shared: bool | None
+    #: Lets peers call them directly.
+    external: bool | None
+    #: Replaces what the peer says that each requires.
+    access_control: AccessControl | None
+
+
+class OperationOptions(TypedDict, total=False):
+    """The keyword arguments of operation."""
+
+    op_type: Literal["query", "mutation", "subscription", "pub", "duplex"] | None
+    input_schema: Any
+    #: For each item of an input stream.
+    publish_schema: Any
+    output_schema: Any
+    errors: Sequence[ErrorSpec]
+    #: Hides it from peers. Only nested calls reach it.
+    internal: bool
+    access_control: AccessControl
+    authority: Authority
+    #: What `ctx.env` can invoke: by name, "service/*" or "*".
+    reach: Sequence[str]
+    #: Secrets for its own use, which `ctx.capability` returns.
+    capabilities: Mapping[str, str]
 
 
 class CallOptions(TypedDict, total=False):
-    """The keyword arguments of call, subscribe and batch."""
+    """The keyword arguments of a call of any shape."""
 
-    #: In seconds. The default is the node's call_timeout for a call, and none for a subscription.
+    #: In seconds. The default is the node's call_timeout for a call, and none for a stream.
     timeout: float | None
     #: Sent beside the input, for trace context and the like.
     meta: Mapping[str, Any] | None
     #: This request's auth_token.
     token: str | None
+    #: Only for `ctx.env`: the call runs to its end, whatever becomes of the request.
+    continue_running: bool
+
+
+def join_urls(urls: str | Sequence[str]) -> str:
+    return ",".join(urls) if isinstance(urls, list | tuple) else cast(str, urls)
 
 
 def to_json(options: Mapping[str, Any], known: type) -> bytes:
@@ -78,16 +144,18 @@ def to_json(options: Mapping[str, Any], known: type) -> bytes:
 
 
 def call_options(
-    timeout: float | None, meta: Mapping[str, Any] | None, token: str | None
+    timeout: float | None = None,
+    meta: Mapping[str, Any] | None = None,
+    token: str | None = None,
+    continue_running: bool = False,
 ) -> _native.CallOptions:
-    if timeout is None and meta is None and token is None:
-        return None
     if timeout is not None and timeout <= 0:
         raise Timeout("the deadline passed before the call was sent")
     return (
         0 if timeout is None else milliseconds(timeout),
         b"" if meta is None else encode(dict(meta), "meta"),
         token,
+        continue_running,
     )
 
 

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import asyncio
-from collections import deque
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Literal
+
+import msgspec
 
 from . import _json, _native
 from ._discovery import Listing, OperationDescription, OperationSummary
-from ._errors import Error, OverCapacity, Unavailable, to_error
-from ._json import decode_result, decoder, encode
-from ._options import CallOptions, call_options
-from ._subscription import Inbox, Subscription
+from ._errors import Unavailable
+from ._options import CallOptions, ImportOptions, to_json
+from ._target import BaseTarget, Target
+from ._threads import in_thread
+from ._trust import Agreement
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from ._runtime import Runtime
 
-T = TypeVar("T")
-
-_BATCH_WINDOW = 1024
+State = Literal["connected", "reconnecting", "closed"]
 
 
 def describe(handle: int) -> dict[str, Any]:
@@ -31,13 +30,18 @@ def describe(handle: int) -> dict[str, Any]:
         return {}
 
 
-class BasePeer:
-    """Two peers are equal if they stand for the same connection."""
+class BasePeer(BaseTarget):
+    """Two peers are equal if they stand for the same other side."""
 
     def __init__(self, runtime: Runtime, handle: int) -> None:
-        self._runtime = runtime
-        self._handle = handle
-        self._info = runtime.peers.get(handle) or describe(handle)
+        super().__init__(runtime, handle)
+        local = handle == runtime.handle
+        self._known = {} if local else runtime.peers.get(handle) or describe(handle)
+
+    @property
+    def _info(self) -> dict[str, Any]:
+        self._known = self._runtime.peers.get(self._handle, self._known)
+        return self._known
 
     @property
     def address(self) -> str | None:
@@ -55,9 +59,20 @@ class BasePeer:
         return bool(self._info.get("dialed"))
 
     @property
+    def services(self) -> dict[str, Agreement]:
+        """The agreement on each service that either side has declared."""
+        info = describe(self._handle) or self._info
+        return msgspec.convert(info.get("services", {}), dict[str, Agreement])
+
+    @property
+    def state(self) -> State:
+        """While it is "reconnecting", calls wait for that, within their deadline."""
+        return self._runtime.state_of(self._handle)
+
+    @property
     def connected(self) -> bool:
-        """Whether a call can still be sent."""
-        return self._runtime.is_connected(self._handle)
+        """Whether a call goes out at once."""
+        return self.state == "connected"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, BasePeer) and other._handle == self._handle
@@ -68,150 +83,40 @@ class BasePeer:
     def __repr__(self) -> str:
         return f"<alknet peer {self.address or 'local'}>"
 
+    def _import(self, options: ImportOptions) -> list[str]:
+        names = _native.import_from(self._handle, to_json(options, ImportOptions))
+        return msgspec.json.decode(names, type=list[str])
 
-class Peer(BasePeer):
-    """A connection, whoever dialed it. It belongs to its node's event loop."""
+
+class Peer(BasePeer, Target):
+    """The other side, whoever dialed. It belongs to its node's event loop."""
 
     _owns_node = False
 
-    @overload
-    async def call(
-        self,
-        operation: str,
-        input: Any = None,
-        *,
-        output_type: type[T],
-        **options: Unpack[CallOptions],
-    ) -> T: ...
-    @overload
-    async def call(
-        self,
-        operation: str,
-        input: Any = None,
-        *,
-        output_type: Any = Any,
-        **options: Unpack[CallOptions],
-    ) -> Any: ...
-    async def call(
-        self,
-        operation: str,
-        input: Any = None,
-        *,
-        output_type: Any = Any,
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
-    ) -> Any:
-        """Calls an operation and returns its output. Cancelling the task aborts the call."""
-        decode = decoder(output_type)
-        call, future = self._start(operation, input, call_options(timeout, meta, token))
-        try:
-            outcome = await future
-        except BaseException:
-            _native.abort(call)
-            raise
-        if type(outcome) is bytes:
-            return decode_result(decode, outcome)
-        raise to_error(outcome)
+    async def cast(self, operation: str, input: Any = None, **options: Unpack[CallOptions]) -> None:
+        """Sends a request that gets no answer, and waits only until that is on its way."""
+        await self._cast(operation, input, options)
 
-    @overload
-    def subscribe(
-        self,
-        operation: str,
-        input: Any = None,
-        *,
-        output_type: type[T],
-        **options: Unpack[CallOptions],
-    ) -> Subscription[T]: ...
-    @overload
-    def subscribe(
-        self,
-        operation: str,
-        input: Any = None,
-        *,
-        output_type: Any = Any,
-        **options: Unpack[CallOptions],
-    ) -> Subscription[Any]: ...
-    def subscribe(
-        self,
-        operation: str,
-        input: Any = None,
-        *,
-        output_type: Any = Any,
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
-    ) -> Subscription[Any]:
-        """Starts a subscription. Leaving the loop over it aborts it."""
-        decode, options = decoder(output_type), call_options(timeout, meta, token)
-        dispatcher = self._runtime.dispatcher
-        self._runtime.check_thread()
-        call = _native.subscribe(self._handle, operation, encode(input), options, dispatcher.queue)
-        inbox = dispatcher.inboxes[call] = Inbox(call)
-        return Subscription(inbox, decode)
-
-    async def batch(
-        self,
-        calls: Iterable[tuple[str, Any]],
-        *,
-        timeout: float | None = None,
-        meta: Mapping[str, Any] | None = None,
-        token: str | None = None,
-    ) -> list[Any]:
-        """Makes (operation, input) calls concurrently. Returns each output or Error, in order."""
-        options, decode = call_options(timeout, meta, token), decoder(Any)
-        results: list[Any] = []
-        started: deque[tuple[int, int, asyncio.Future[Any]]] = deque()
-
-        async def collect() -> None:
-            index, _, future = started[0]
-            outcome = await future
-            started.popleft()
-            try:
-                failed = type(outcome) is not bytes
-                results[index] = to_error(outcome) if failed else decode_result(decode, outcome)
-            except Error as error:
-                results[index] = error
-
-        async def start(operation: str, input: Any) -> Error | None:
-            while True:
-                try:
-                    if len(started) < _BATCH_WINDOW:
-                        started.append((len(results), *self._start(operation, input, options)))
-                        return None
-                except Error as error:
-                    # It was not sent, and our own earlier calls may be what is in its way.
-                    if not (isinstance(error, OverCapacity) and started):
-                        return error
-                await collect()
-
-        try:
-            for operation, input in calls:
-                results.append(await start(operation, input))
-            while started:
-                await collect()
-        finally:
-            for _, call, _ in started:
-                _native.abort(call)
-        return results
-
-    async def operations(self, *, timeout: float | None = None) -> list[OperationSummary]:
-        """Lists what the peer serves."""
-        listing = await self.call("services/list", {}, output_type=Listing, timeout=timeout)
+    async def operations(self, **options: Unpack[CallOptions]) -> list[OperationSummary]:
+        """Lists what the peer serves, and this node may call."""
+        listing: Listing = await self.call("services/list", {}, output_type=Listing, **options)
         return listing.operations
 
-    async def schema(self, operation: str, *, timeout: float | None = None) -> OperationDescription:
+    async def schema(self, operation: str, **options: Unpack[CallOptions]) -> OperationDescription:
         """Returns what one of the peer's operations declares."""
-        return await self.call(
-            "services/schema",
-            {"name": operation},
-            output_type=OperationDescription,
-            timeout=timeout,
+        query = {"name": operation}
+        described: OperationDescription = await self.call(
+            "services/schema", query, output_type=OperationDescription, **options
         )
+        return described
+
+    async def import_operations(self, **options: Unpack[ImportOptions]) -> list[str]:
+        """Makes the peer's operations this node's, for as long as it is connected."""
+        return await asyncio.shield(in_thread(self._import, options))
 
     async def wait_closed(self) -> None:
-        """Waits until the connection has ended, for whatever reason."""
-        await self._runtime.wait_disconnected(self._handle)
+        """Waits until the peer is closed for good, for whatever reason."""
+        await self._runtime.wait_departed(self._handle)
 
     async def close(self) -> None:
         """Ends the connection. Its calls fail, and its handlers are cancelled."""
@@ -225,13 +130,3 @@ class Peer(BasePeer):
 
     async def __aexit__(self, *_: object) -> None:
         await self.close()
-
-    def _start(
-        self, operation: str, input: Any, options: _native.CallOptions
-    ) -> tuple[int, asyncio.Future[Any]]:
-        runtime = self._runtime
-        runtime.check_thread()
-        dispatcher = runtime.dispatcher
-        call = _native.call(self._handle, operation, encode(input), options, dispatcher.queue)
-        future = dispatcher.calls[call] = runtime.loop.create_future()
-        return call, future

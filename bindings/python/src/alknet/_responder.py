@@ -7,21 +7,25 @@ import contextlib
 import functools
 import itertools
 import sys
-from collections.abc import AsyncIterator, Awaitable
+import traceback
+from collections.abc import AsyncIterator, Awaitable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._context import Context, SyncContext
+from ._dispatcher import ITEMS_PER_TURN
 from ._errors import Error, InvalidInput, OverCapacity, Unavailable, log
+from ._intercept import enter
 from ._json import UNDECODABLE, encode
-from ._native import EVENT_ABORT, EVENT_REQUEST, EVENT_WRITABLE, OK, WOULD_BLOCK
-from ._operation import Operation
+from ._native import EVENT_ABORT, EVENT_END, EVENT_REQUEST, OK, WOULD_BLOCK
+from ._operation import Operation, Provider
+from ._subscription import Inbox, Items
 
 if TYPE_CHECKING:
     from ._runtime import Runtime
 
-# A producer that never has to wait still lets the loop run after this many items.
-_ITEMS_PER_TURN = 64
+
+_UNINTERCEPTED = contextlib.nullcontext()
 
 
 class Responder:
@@ -32,31 +36,59 @@ class Responder:
     def __init__(self, runtime: Runtime, operation: Operation) -> None:
         self._runtime = runtime
         self._operation = operation
+        self._interceptors = () if isinstance(operation, Provider) else runtime.incoming
 
-    def _invoke(self, request: int, peer: int, data: bytes) -> Any:
+    def _context(self, request: int, peer: int, data: bytes) -> Context | SyncContext | None:
+        if not (self._operation.takes_context or self._interceptors):
+            return None
+        return self._context_class(self._runtime, self._operation, request, peer, data)
+
+    @contextlib.contextmanager
+    def _intercepted(self, context: Any) -> Iterator[None]:
+        context._fetch()  # An interceptor goes on after the request has ended.
+        with enter(self._interceptors, context):
+            yield
+        _native.close(context._request)  # It is still open if one of them swallowed an error.
+
+    def _invoke(self, request: int, data: bytes, context: object) -> Any:
         operation = self._operation
         if not operation.takes_input:
-            arguments: tuple[Any, ...] = ()
-        else:
-            try:
-                arguments = (operation.decode(data or b"null"),)
-            except UNDECODABLE as error:
-                raise InvalidInput(f"the input cannot be decoded: {error}") from None
-        if operation.takes_context:
-            return operation.handler(*arguments, self._context_class(self._runtime, request, peer))
-        return operation.handler(*arguments)
+            return operation.handler(context) if operation.takes_context else operation.handler()
+        first = self._items(request) if operation.receives else self._decode(data)
+        return (
+            operation.handler(first, context)
+            if operation.takes_context
+            else operation.handler(first)
+        )
+
+    def _decode(self, data: bytes) -> Any:
+        try:
+            return self._operation.decode(data or b"null")
+        except UNDECODABLE as error:
+            raise InvalidInput(f"the input cannot be decoded: {error}") from None
+
+    def _items(self, request: int) -> object:
+        raise NotImplementedError
 
     def _fail(self, request: int, error: BaseException) -> None:
         """Tells the caller of an Error. Any other exception may hold secrets, and is logged."""
-        # Unavailable promises that nothing ran. That of a nested call says nothing of this one.
+        # Unavailable and a retryable OverCapacity promise that nothing ran. Those of a call
+        # that the handler made say nothing of this one.
         if isinstance(error, Error) and not (isinstance(error, Unavailable) and error._reported):
             try:
                 details = b"" if error.details is None else encode(error.details, "the details")
-                _native.fail(request, error.code, error.message.encode(), error.retryable, details)
+                retryable = error.retryable and not (
+                    isinstance(error, OverCapacity) and error._reported
+                )
+                _native.fail(request, error.code, error.message.encode(), retryable, details)
                 return
             except Exception as unsendable:
                 error = unsendable
         _native.fail(request, "INTERNAL", b"internal error", False, b"")
+        if isinstance(self._operation, Provider):  # Its exception's text may hold a token.
+            where = "".join(traceback.format_tb(error.__traceback__))
+            log.error("the identity provider raised %s\n%s", type(error).__name__, where)
+            return
         log.error("the handler of %s failed", self._operation.name, exc_info=error)
 
 
@@ -88,32 +120,35 @@ class LoopResponder(Responder):
     def __init__(self, runtime: Runtime, operation: Operation) -> None:
         super().__init__(runtime, operation)
         self._tasks: dict[int, asyncio.Task[None]] = {}
-        self._blocked: dict[int, asyncio.Future[None]] = {}
 
     def on_event(self, kind: int, request: int, peer: int, data: Any) -> None:
         runtime = self._runtime
         if kind == EVENT_REQUEST:
+            if self._operation.receives:
+                runtime.dispatcher.inboxes[request] = Inbox(request, paused=True)
             serving = self._serve(request, peer, data)
             task = runtime.variables.run(runtime.loop.create_task, serving)
             if not task.done():  # An eager task factory may have run it already.
                 self._tasks[request] = task
-        elif kind == EVENT_WRITABLE:
-            if (waiter := self._blocked.get(request)) and not waiter.done():
-                waiter.set_result(None)
+        elif kind == EVENT_END:
+            if inbox := runtime.dispatcher.inboxes.get(request):
+                inbox.end(b"")
         elif kind == EVENT_ABORT and request in self._tasks:
             task = self._tasks.pop(request)
             task.cancel()
             # A task that is cancelled before its first step runs none of its code.
-            task.add_done_callback(lambda _: _native.abort(request))
+            task.add_done_callback(lambda _: self._forget(request, abort=True))
             runtime.linger_for(task)
 
     async def _serve(self, request: int, peer: int, data: bytes) -> None:
         try:
-            result = self._invoke(request, peer, data)
-            if self._operation.streams:
-                await self._stream(request, result)
-            else:
-                _native.respond(request, _encode_output(await result))
+            context = self._context(request, peer, data)
+            with self._intercepted(context) if self._interceptors else _UNINTERCEPTED:
+                result = self._invoke(request, data, context)
+                if self._operation.streams:
+                    await self._stream(request, result)
+                else:
+                    _native.respond(request, _encode_output(await result))
         except Exception as error:
             self._fail(request, error)
         except BaseException:
@@ -121,6 +156,17 @@ class LoopResponder(Responder):
             raise
         finally:
             self._tasks.pop(request, None)
+            if self._operation.receives:
+                self._forget(request)
+
+    def _items(self, request: int) -> Items:
+        return Items(self._runtime.dispatcher.inboxes[request], self._decode)
+
+    def _forget(self, request: int, *, abort: bool = False) -> None:
+        if abort:
+            _native.abort(request)
+        if inbox := self._runtime.dispatcher.inboxes.pop(request, None):
+            inbox.abort()  # Some other task may still be reading it.
 
     async def _stream(self, request: int, items: Any) -> None:
         async with contextlib.aclosing(items):
@@ -131,11 +177,11 @@ class LoopResponder(Responder):
                 except StopAsyncIteration:
                     break
                 while (status := _native.try_emit(request, data)) == WOULD_BLOCK:
-                    await self._writable(request)
+                    await self._runtime.dispatcher.writable(request)
                 if status != OK:
                     self._keep_from_cancelling(request)
                     break
-                if sent % _ITEMS_PER_TURN == 0:
+                if sent % ITEMS_PER_TURN == 0:
                     await asyncio.sleep(0)
                 step = anext(items)
         _native.complete(request)
@@ -144,13 +190,6 @@ class LoopResponder(Responder):
         """The generator is about to be closed, and the abort event must not cut that short."""
         if task := self._tasks.pop(request, None):
             self._runtime.linger_for(task)
-
-    async def _writable(self, request: int) -> None:
-        self._blocked[request] = waiter = self._runtime.loop.create_future()
-        try:
-            await waiter
-        finally:
-            del self._blocked[request]
 
 
 class ThreadResponder(Responder):
@@ -162,7 +201,8 @@ class ThreadResponder(Responder):
         if kind != EVENT_REQUEST:
             return
         runtime = self._runtime
-        workers = runtime.stream_workers if self._operation.streams else runtime.call_workers
+        endless = self._operation.streams or self._operation.receives
+        workers = runtime.stream_workers if endless else runtime.call_workers
         try:
             workers.submit(
                 functools.partial(runtime.variables.copy().run, self._serve, request, peer, data)
@@ -174,12 +214,20 @@ class ThreadResponder(Responder):
         try:
             if _native.request_wait(request, 0) != OK:  # It was given up while it waited its turn.
                 _native.abort(request)
-            elif self._operation.streams:
-                self._stream(request, self._invoke(request, peer, data))
-            else:
-                _native.respond(request, _encode_output(self._invoke(request, peer, data)))
+                return
+            context = self._context(request, peer, data)
+            with self._intercepted(context) if self._interceptors else _UNINTERCEPTED:
+                result = self._invoke(request, data, context)
+                if self._operation.streams:
+                    self._stream(request, result)
+                else:
+                    _native.respond(request, _encode_output(result))
         except BaseException as error:
             self._fail(request, error)
+
+    def _items(self, request: int) -> Iterator[Any]:
+        while (item := _native.receive(request)) is not None:
+            yield self._decode(item)
 
     @staticmethod
     def _stream(request: int, items: Any) -> None:

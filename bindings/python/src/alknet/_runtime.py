@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from . import _json, _library, _native, _sync_peer
 from ._dispatcher import Dispatcher, Sink
 from ._errors import Error, closed_error, log, to_error
-from ._operation import Handler, Operation, is_async
-from ._peer import Peer, describe
+from ._operation import Handler, Operation, Provider, is_async
+from ._options import milliseconds
+from ._peer import Peer, State, describe
 from ._queues import QueuePool
 from ._responder import LoopResponder, ThreadResponder
 from ._threads import Workers, in_thread
@@ -51,8 +52,11 @@ class Runtime:
         # A subscription may never end, so one that waited for a thread might never start.
         self.stream_workers = Workers(node._max_threads, queueing=False)
         self.queues = QueuePool()
-        #: What the library said of each peer that is connected.
+        self.incoming, self.outgoing = node._incoming, node._outgoing
+        #: What the library last said of each peer that has not closed.
         self.peers: dict[int, dict[str, Any]] = {}
+        # Of a peer's connection, and of the peer for good.
+        self._disconnections: dict[int, asyncio.Future[Error]] = {}
         self._departures: dict[int, asyncio.Future[Error]] = {}
         self._lingering: set[asyncio.Task[None]] = set()
         self._keys: list[int] = []
@@ -63,8 +67,10 @@ class Runtime:
         self.dispatcher = Dispatcher.acquire(self.loop)
         try:
             self.handle = self._attach(self, _native.open, node._config)
+            for update in node._updates.values():
+                _native.update(self.handle, update)
             for operation in node._operations:
-                self.register(operation)
+                self.register(operation, self.handle)
         except BaseException:
             _native.close(self.handle)
             self.dispatcher.release()
@@ -73,9 +79,13 @@ class Runtime:
         self._keeper = self._close_with_loop()
         _step(self._keeper.asend(None))
 
-    def register(self, operation: Operation) -> None:
+    def register(self, operation: Operation, owner: int) -> None:
+        """The owner is the node or a session."""
         responder = (LoopResponder if operation.on_loop else ThreadResponder)(self, operation)
-        self._attach(responder, _native.register, self.handle, operation.name, operation.spec)
+        if isinstance(operation, Provider):
+            self._attach(responder, _native.register_provider, owner)
+        else:
+            self._attach(responder, _native.register, owner, operation.name, operation.spec)
 
     def _attach(self, sink: Sink, function: Callable[..., T], *args: Any) -> T:
         dispatcher = self.dispatcher
@@ -86,7 +96,7 @@ class Runtime:
         except Exception:
             del dispatcher.sinks[key]
             raise
-        self._keys.append(key)
+        self._keys = [*filter(dispatcher.sinks.__contains__, self._keys), key]
         return result
 
     # ---- Threads ----
@@ -128,8 +138,8 @@ class Runtime:
 
     # ---- Connections ----
 
-    async def listen(self, url: str) -> tuple[int, str]:
-        listening = in_thread(_native.listen, self.handle, url)  # It may look a name up.
+    async def listen(self, url: str, options: bytes) -> tuple[int, str]:
+        listening = in_thread(_native.listen, self.handle, url, options)  # It may look a name up.
         try:
             return await asyncio.shield(listening)
         except asyncio.CancelledError:
@@ -148,17 +158,16 @@ class Runtime:
             raise to_error(outcome)
         return peer
 
-    def is_connected(self, peer: int) -> bool:
-        return self.is_open and (peer == self.handle or bool(describe(peer).get("connected")))
+    def state_of(self, peer: int) -> State:
+        if not self.is_open:
+            return "closed"
+        return "connected" if peer == self.handle else describe(peer).get("state", "closed")
 
-    async def wait_disconnected(self, peer: int) -> None:
+    async def wait_departed(self, peer: int) -> None:
         if peer == self.handle:
             await self.wait_closed()
-        elif self.is_connected(peer):
-            await asyncio.shield(self._departure(peer))
-
-    def _departure(self, peer: int) -> asyncio.Future[Error]:
-        return self._departures.setdefault(peer, self.loop.create_future())
+        elif self.state_of(peer) != "closed":
+            await asyncio.shield(self._departures.setdefault(peer, self.loop.create_future()))
 
     def on_event(self, kind: int, peer: int, level: int, data: Any) -> None:
         if kind == _native.EVENT_LOG:
@@ -167,12 +176,17 @@ class Runtime:
             self.peers[peer] = _json.decoder(Any)(data)
             if self._node._connect_hooks or self._node._disconnect_hooks:
                 views = Peer(self, peer), _sync_peer.Peer(self, peer)
-                hooks = self._run_hooks(views, self._departure(peer))
+                ending = self._disconnections[peer] = self.loop.create_future()
+                hooks = self._run_hooks(views, ending)
                 self.linger_for(self.variables.run(self.loop.create_task, hooks))
         elif kind == _native.EVENT_DISCONNECT:
-            del self.peers[peer]
-            if peer in self._departures:
-                self._departures.pop(peer).set_result(to_error(data))
+            reason = to_error(data)
+            if peer in self._disconnections:
+                self._disconnections.pop(peer).set_result(reason)
+            if not reason.retryable:
+                self.peers.pop(peer, None)
+                if peer in self._departures:
+                    self._departures.pop(peer).set_result(reason)
 
     async def _run_hooks(
         self, views: tuple[Peer, _sync_peer.Peer], departure: asyncio.Future[Error]
@@ -191,6 +205,11 @@ class Runtime:
         await run(self._node._disconnect_hooks, await asyncio.shield(departure))
 
     # ---- Closing ----
+
+    def drain(self, timeout: float | None) -> bool:
+        """Blocks, so it is not for the loop's thread."""
+        wait = 0 if timeout is None else min(max(milliseconds(timeout), 1), 2**32 - 1)
+        return _native.drain_node(self.handle, wait) == _native.OK
 
     def linger_for(self, task: asyncio.Task[None]) -> None:
         """Holds a task until it ends, and has `close` give it time to."""
@@ -222,8 +241,9 @@ class Runtime:
         dispatcher = self.dispatcher
         while any(key in dispatcher.sinks for key in self._keys) and dispatcher.drain():
             pass
-        while self._departures:
-            self._departures.popitem()[1].set_result(closed_error())
+        for futures in self._disconnections, self._departures:
+            while futures:
+                futures.popitem()[1].set_result(closed_error())
         self._closed.set_result(None)
         _open.discard(self)
         self._release()

@@ -1,4 +1,4 @@
-"""The consumer's end of a subscription, for asyncio."""
+"""The consumer's end of a stream of items, for asyncio."""
 
 from __future__ import annotations
 
@@ -25,16 +25,18 @@ def closed_early() -> Error:
 class Inbox:
     """Unread items. The dispatcher holds this and not the Subscription, so that can be dropped."""
 
-    __slots__ = ("_paused", "ended", "error", "handle", "items", "size", "waiters")
+    __slots__ = ("_paused", "at_end", "ended", "error", "handle", "items", "size", "waiters")
 
-    def __init__(self, handle: int) -> None:
+    def __init__(self, handle: int, *, paused: bool = False) -> None:
         self.handle = handle
         self.items: deque[bytes] = deque()
         self.size = 0
         self.ended = False
-        self.error: Error | None = None
+        self.error: Exception | None = None
         self.waiters: list[asyncio.Future[None]] = []
-        self._paused = False
+        self._paused = paused
+        #: Each gets the error, or None.
+        self.at_end: list[Callable[[Exception | None], object]] = []
 
     def put(self, item: bytes) -> None:
         if self.ended:
@@ -49,16 +51,24 @@ class Inbox:
 
     def end(self, outcome: bytes | _native.Failure) -> None:
         if not self.ended:
-            self.ended = True
-            self.error = None if isinstance(outcome, bytes) else to_error(outcome)
-            self._wake()
+            self._end(None if isinstance(outcome, bytes) else to_error(outcome))
 
-    def abort(self) -> None:
+    def abort(self, error: Exception | None = None) -> None:
         if self.items or not self.ended:
             self.items.clear()
-            self.ended, self.error = True, closed_early()
             _native.abort(self.handle)
-            self._wake()
+            self._end(error or closed_early())
+
+    def _end(self, error: Exception | None) -> None:
+        self.ended, self.error = True, error
+        self._wake()
+        while self.at_end:
+            self.at_end.pop()(error)
+
+    def take(self) -> bytes:
+        item = self.items.popleft()
+        self.size -= len(item)
+        return item
 
     async def wait(self) -> None:
         if self._paused:
@@ -72,6 +82,25 @@ class Inbox:
         while self.waiters:
             if not (waiter := self.waiters.pop()).done():
                 waiter.set_result(None)
+
+
+class Items:
+    """A handler's input stream. Unlike a Subscription, leaving it or dropping it aborts nothing."""
+
+    def __init__(self, inbox: Inbox, decode: Callable[[bytes], Any]) -> None:
+        self._inbox = inbox
+        self._decode = decode
+
+    def __aiter__(self) -> Items:
+        return self
+
+    async def __anext__(self) -> Any:
+        inbox = self._inbox
+        while not inbox.items:
+            if inbox.ended:
+                raise inbox.error or StopAsyncIteration
+            await inbox.wait()
+        return self._decode(inbox.take())
 
 
 class Subscription(Generic[T_co]):
@@ -96,10 +125,8 @@ class Subscription(Generic[T_co]):
             except asyncio.CancelledError:
                 inbox.abort()
                 raise
-        item = inbox.items.popleft()
-        inbox.size -= len(item)
         try:
-            return self._decode(item)
+            return self._decode(inbox.take())
         except UNDECODABLE as error:
             inbox.abort()
             raise undecodable(error) from None

@@ -9,14 +9,16 @@ import contextlib
 import contextvars
 import threading
 import time
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from . import _json, _library, _native
+from . import _library, _native
 from ._definition import BaseNode
 from ._errors import closed_error
-from ._options import ConnectOptions, NodeOptions, to_json
+from ._options import ConnectOptions, ListenOptions, NodeOptions, join_urls, to_json
 from ._runtime import Runtime
 from ._sync_peer import Peer
+from ._threads import in_thread
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -100,14 +102,14 @@ class Node(BaseNode):
         self._lock = threading.RLock()  # guards starting and closing; a signal handler may close
         self._thread: _LoopThread | None = None
 
-    def listen(self, url: str) -> Listener:
+    def listen(self, url: str, **options: Unpack[ListenOptions]) -> Listener:
         """Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one."""
-        return Listener(*_native.listen(self._start().handle, url))
+        return Listener(*_native.listen(self._start().handle, url, to_json(options, ListenOptions)))
 
-    def connect(self, url: str, **options: Unpack[ConnectOptions]) -> Peer:
-        """Connects to a listener, which can then call this node's operations too."""
+    def connect(self, url: str | Sequence[str], **options: Unpack[ConnectOptions]) -> Peer:
+        """Connects to a listener, or the first of several that works. That can call us too."""
         spelled, runtime = to_json(options, ConnectOptions), self._start()
-        return Peer(runtime, runtime.block_on(lambda: runtime.connect(url, spelled)))
+        return Peer(runtime, runtime.block_on(lambda: runtime.connect(join_urls(url), spelled)))
 
     @property
     def local(self) -> Peer:
@@ -116,9 +118,17 @@ class Node(BaseNode):
         return Peer(runtime, runtime.handle)
 
     @property
-    def fingerprint(self) -> str:
-        """That of the node's certificate, as in its listeners' URLs."""
-        return str(_json.info(self._start().handle)["fingerprint"])
+    def peers(self) -> list[Peer]:
+        """Those that are connected, dialed or accepted, oldest first."""
+        return [Peer(self._start(), handle) for handle in self._describe()["peers"]]
+
+    def drain(self, timeout: float | None = None) -> bool:
+        """Refuses new requests, lets those in flight end, and closes. False if it cut any."""
+        try:
+            runtime = self._start()
+            return runtime.block_on(lambda: asyncio.shield(in_thread(runtime.drain, timeout)))
+        finally:
+            self.close()
 
     def wait_closed(self) -> None:
         """Serves until the node is closed."""
@@ -161,7 +171,7 @@ class Node(BaseNode):
             return self._runtime
 
 
-def connect(url: str, **options: Unpack[ConnectOptions]) -> Peer:
+def connect(url: str | Sequence[str], **options: Unpack[ConnectOptions]) -> Peer:
     """Connects from a new node with no operations, which closes with the peer."""
     node = Node()
     try:

@@ -2,6 +2,7 @@
 
 from ._context import SyncContext as Context
 from ._sync_node import Listener, Node, connect
-from ._sync_peer import Peer, Subscription
+from ._sync_peer import Peer
+from ._sync_target import Subscription, Target
 
-__all__ = ["Context", "Listener", "Node", "Peer", "Subscription", "connect"]
+__all__ = ["Context", "Listener", "Node", "Peer", "Subscription", "Target", "connect"]

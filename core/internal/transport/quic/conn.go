@@ -3,7 +3,6 @@ package quic
 
 import (
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -15,15 +14,6 @@ import (
 	"github.com/alknet-go/alknet/core/internal/transport"
 )
 
-// Options are what a node decides for all of its connections.
-type Options struct {
-	TLS *tls.Config
-	// IdleTimeout is how long a peer may stay silent, keep-alives included.
-	IdleTimeout time.Duration
-	// MaxStreams is how many streams the peer may have open.
-	MaxStreams int
-}
-
 const (
 	handshakeTimeout = 4 * time.Second
 	// The least that QUIC allows fits every tunnel; path discovery raises it.
@@ -32,14 +22,7 @@ const (
 	maxStreamWindow   = 4 << 20
 )
 
-func (o Options) tls() *tls.Config {
-	config := o.TLS.Clone()
-	// The second is the same protocol as the crate alkcall names it.
-	config.NextProtos = []string{"alknet/call", "alk/call"}
-	return config
-}
-
-func (o Options) quic(connectionWindow uint64) *quicgo.Config {
+func configure(o transport.Options, connectionWindow uint64) *quicgo.Config {
 	return &quicgo.Config{
 		HandshakeIdleTimeout:           handshakeTimeout,
 		MaxIdleTimeout:                 o.IdleTimeout,
@@ -60,6 +43,11 @@ type conn struct {
 	socket *socket
 }
 
+func (c *conn) OnlyStream() transport.Stream { return nil }
+
+// ExpectHeartbeats does nothing: QUIC has keep-alives of its own.
+func (c *conn) ExpectHeartbeats() {}
+
 func (c *conn) OpenStream(ctx context.Context) (transport.Stream, error) {
 	return wrapStream(c.quic.OpenStreamSync(ctx))
 }
@@ -78,10 +66,8 @@ func (c *conn) Close() {
 func (c *conn) RemoteAddr() string { return c.quic.RemoteAddr().String() }
 
 func (c *conn) Certificate() *x509.Certificate {
-	if chain := c.quic.ConnectionState().TLS.PeerCertificates; len(chain) > 0 {
-		return chain[0]
-	}
-	return nil
+	state := c.quic.ConnectionState().TLS
+	return transport.Leaf(&state)
 }
 
 type stream struct {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -27,49 +28,18 @@ const (
 var errNoAnswer = errors.New("no answer: nothing listens there, or UDP is blocked")
 
 // Dial connects to the first of the host's addresses that completes a handshake.
-func Dial(ctx context.Context, host string, port int, options Options) (transport.Conn, error) {
+func Dial(ctx context.Context, host string, port int, options transport.Options) (transport.Conn, error) {
 	addresses, err := resolve(ctx, host)
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-
-	type attempt struct {
-		conn *conn
-		err  error
+	winner, errs := transport.Race(ctx, len(addresses), headStart, func(ctx context.Context, i int) (*conn, error) {
+		return dialAddress(ctx, &net.UDPAddr{IP: addresses[i].AsSlice(), Zone: addresses[i].Zone(), Port: port}, options)
+	})
+	if errs == nil {
+		return winner, nil
 	}
-	attempts := make(chan attempt)
-	for i, address := range addresses {
-		go func() {
-			select {
-			case <-time.After(time.Duration(i) * headStart):
-				conn, err := dialAddress(ctx, &net.UDPAddr{IP: address.AsSlice(), Zone: address.Zone(), Port: port}, options)
-				attempts <- attempt{conn, err}
-			case <-ctx.Done():
-				attempts <- attempt{err: ctx.Err()}
-			}
-		}()
-	}
-
-	var winner *conn
-	for range addresses {
-		switch a := <-attempts; {
-		case a.err != nil:
-			if err == nil || isRefusal(a.err) {
-				err = a.err
-			}
-		case winner == nil:
-			winner = a.conn
-			cancel()
-		default:
-			a.conn.Close()
-		}
-	}
-	if winner == nil {
-		return nil, explain(err)
-	}
-	return winner, nil
+	return nil, explain(errs[max(0, slices.IndexFunc(errs, isRefusal))])
 }
 
 func resolve(ctx context.Context, host string) ([]netip.Addr, error) {
@@ -81,7 +51,7 @@ func resolve(ctx context.Context, host string) ([]netip.Addr, error) {
 	return addresses[:min(len(addresses), maxAddresses)], err
 }
 
-func dialAddress(ctx context.Context, remote *net.UDPAddr, options Options) (*conn, error) {
+func dialAddress(ctx context.Context, remote *net.UDPAddr, options transport.Options) (*conn, error) {
 	network, local, loopback := "udp6", new(net.UDPAddr), net.IPv6loopback
 	if remote.IP.To4() != nil {
 		network, loopback = "udp4", net.IPv4(127, 0, 0, 1)
@@ -93,7 +63,7 @@ func dialAddress(ctx context.Context, remote *net.UDPAddr, options Options) (*co
 	if err != nil {
 		return nil, err
 	}
-	quic, err := socket.Dial(ctx, remote, options.tls(), options.quic(dialedWindow))
+	quic, err := socket.Dial(ctx, remote, transport.WithALPN(options.TLS), configure(options, dialedWindow))
 	if err != nil {
 		socket.close()
 		return nil, err

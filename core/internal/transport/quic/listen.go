@@ -4,28 +4,28 @@ import (
 	"context"
 	"errors"
 	"net"
+	"sync"
 
 	quicgo "github.com/quic-go/quic-go"
 
 	"github.com/alknet-go/alknet/core/internal/transport"
 )
 
-// ListenOptions add what only a listener needs.
+// ListenOptions add what only QUIC needs.
 type ListenOptions struct {
-	Options
+	transport.ListenOptions
 	// Window bounds the unread bytes of one connection.
 	Window int
 	// ResetKey returns a secret for the bound address that survives a restart,
 	// which lets a new process tell the old one's peers that it is gone.
 	ResetKey func(address string) [32]byte
-	// Admit is asked before each handshake whether there is room.
-	Admit func() bool
 }
 
 type listener struct {
-	socket *socket
-	quic   *quicgo.Listener
-	port   int
+	socket    *socket
+	quic      *quicgo.Listener
+	port      int
+	accepting sync.WaitGroup
 }
 
 // Listen binds address, which is host:port.
@@ -51,25 +51,36 @@ func Listen(address string, options ListenOptions) (transport.Listener, error) {
 		}
 		return ctx, nil
 	}
-	quic, err := socket.Listen(options.tls(), options.quic(uint64(options.Window))) //nolint:gosec // Positive.
+	quic, err := socket.Listen(transport.WithALPN(options.TLS), configure(options.Options, uint64(options.Window))) //nolint:gosec // Positive.
 	if err != nil {
 		socket.close()
 		return nil, err
 	}
-	return &listener{socket: socket, quic: quic, port: bound.Port}, nil
+	l := &listener{socket: socket, quic: quic, port: bound.Port}
+	l.accepting.Go(func() { l.accept(&options.ListenOptions) })
+	return l, nil
 }
 
-func (l *listener) Accept() (transport.Conn, error) {
-	quic, err := l.quic.Accept(context.Background())
-	if err != nil {
-		return nil, err
+func (l *listener) accept(options *transport.ListenOptions) {
+	for {
+		quic, err := l.quic.Accept(context.Background())
+		if err != nil {
+			if !errors.Is(err, quicgo.ErrServerClosed) {
+				options.Failed(err)
+			}
+			return
+		}
+		options.Accept(&conn{quic: quic})
 	}
-	return &conn{quic: quic}, nil
 }
+
+// Refuse does nothing: the socket has to stay open, and Admit does the refusing.
+func (l *listener) Refuse() {}
 
 func (l *listener) Port() int { return l.port }
 
 func (l *listener) Close() {
 	_ = l.quic.Close() // It always returns nil.
+	l.accepting.Wait()
 	l.socket.close()
 }

@@ -1,0 +1,118 @@
+/** One call or request on a socket, with its items in each direction and their credit. */
+
+import { TooLargeError } from "../errors.js";
+import type { Items } from "../json.js";
+
+/** What each side may send of a flight's items before its first credit, in bytes of frames. */
+export const FIRST_CREDIT = 8 << 10;
+/** What we let the other side run ahead by. */
+export const WINDOW = 256 << 10;
+
+const encoder = new TextEncoder();
+export const byteLength = (text: string): number => encoder.encode(text).length;
+
+export interface Wire {
+  socket: WebSocket;
+  maxFrameBytes: number;
+}
+
+export class Flight {
+  /** Aborts at its end, with the error if it failed. */
+  readonly ending = new AbortController();
+  /** What we may still send. Infinity if the other side paces nothing. */
+  credit = Infinity;
+  /** A call that ends with its first result. */
+  takesOne = false;
+
+  readonly #wire: Wire;
+  readonly #id: string;
+  #items: { value: unknown; size: number }[] = [];
+  #consumed = 0;
+  #last: { error?: unknown } | undefined;
+  #waiters: (() => void)[] = [];
+
+  constructor(wire: Wire, id: string) {
+    this.#wire = wire;
+    this.#id = id;
+  }
+
+  get over(): boolean {
+    return this.ending.signal.aborted;
+  }
+
+  /** Sends an event whose payload is JSON, and returns its size. */
+  send(type: string, payload = "{}"): number {
+    const frame = `{"type":"call.${type}","id":${JSON.stringify(this.#id)},"payload":${payload}}`;
+    const { socket, maxFrameBytes } = this.#wire;
+    const size = byteLength(frame);
+    if (size > maxFrameBytes)
+      throw new TooLargeError(`a frame of ${size} bytes is above the limit of ${maxFrameBytes}`);
+    if (!this.over && socket.readyState === WebSocket.OPEN) socket.send(frame);
+    return size;
+  }
+
+  /** Sends items while there is credit. Returns false if the flight ended first. */
+  async sendAll(items: Items, toEvent: (item: unknown) => [type: string, payload: string]): Promise<boolean> {
+    for await (const item of items) {
+      while (this.credit <= 0 && !this.over) await this.#change();
+      await drained(this.#wire.socket);
+      if (this.over) break;
+      this.credit -= this.send(...toEvent(item));
+    }
+    return !this.over;
+  }
+
+  addCredit(bytes: number): void {
+    this.credit += bytes;
+    this.#wake();
+  }
+
+  put(value: unknown, size: number): void {
+    if (!this.#last) this.#items.push({ value, size });
+    this.#wake();
+  }
+
+  /** No item follows those that are here. */
+  endItems(last: { error?: unknown } = {}): void {
+    this.#last ??= last;
+    this.#wake();
+  }
+
+  /** Ends the flight. With `dropItems`, its error comes before those that are unread. */
+  end(last: { error?: unknown } = {}, dropItems = false): void {
+    if (dropItems) [this.#items, this.#last] = [[], last];
+    this.endItems(last);
+    this.ending.abort(last.error);
+  }
+
+  async next(): Promise<IteratorResult<any, undefined>> {
+    while (this.#items.length === 0 && !this.#last) await this.#change();
+    const item = this.#items.shift();
+    if (!item) {
+      const last = this.#last!;
+      this.#last = {};
+      if ("error" in last) throw last.error;
+      return { done: true, value: undefined };
+    }
+    if ((this.#consumed += item.size) >= WINDOW / 2) {
+      this.send("credit", `{"credit":${this.#consumed}}`);
+      this.#consumed = 0;
+    }
+    return { done: false, value: item.value };
+  }
+
+  #change(): Promise<void> {
+    return new Promise((resolve) => this.#waiters.push(resolve));
+  }
+
+  #wake(): void {
+    for (const wake of this.#waiters.splice(0)) wake();
+  }
+}
+
+/** A WebSocket has no event for having room again. */
+export async function drained(socket: WebSocket): Promise<void> {
+  while (socket.bufferedAmount > 4 * WINDOW && socket.readyState === WebSocket.OPEN) {
+    await new Promise((resolve) => setTimeout(resolve, 10));
+  }
+}

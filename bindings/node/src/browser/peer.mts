@@ -1,0 +1,232 @@
+/** A connection to a server. */
+
+import { batch, type BatchCall } from "../batch.js";
+import { camelCased, type OperationDescription, type OperationSummary, toDescription } from "../discovery.js";
+import { AbortError, closedError, InternalError, TimeoutError, toError, UnavailableError } from "../errors.js";
+import { checkItems, encode, type Items } from "../json.js";
+import { abortedBy, onAbort, throwIfAborted } from "../signals.js";
+import { byteLength, drained, FIRST_CREDIT, Flight, WINDOW, type Wire } from "./flight.mjs";
+import { LONGEST_TIMER, type Operations, type Report, serve } from "./serving.mjs";
+
+export interface ConnectOptions {
+  /** Gives up the attempt. */
+  signal?: AbortSignal;
+  /** For the attempt. The default is 10 seconds. */
+  timeoutMs?: number;
+  /** Sent as the auth_token of every request. */
+  token?: string;
+}
+
+export interface CallOptions {
+  signal?: AbortSignal;
+  /** The default is 30 seconds for a call, and none for a stream. */
+  timeoutMs?: number;
+  meta?: Record<string, unknown>;
+  token?: string;
+}
+
+type Subscription<Item> = AsyncIterableIterator<Item> & { return(): Promise<IteratorResult<Item>> };
+
+const CALL_TIMEOUT_MS = 30_000;
+const MAX_CASTS = 256;
+
+export class Peer {
+  readonly #wire: Wire;
+  readonly #token: string | undefined;
+  readonly #calls = new Map<string, Flight>();
+  readonly #requests = new Map<string, Flight>();
+  readonly #casts = new Set<Promise<unknown>>();
+  readonly #closed: Promise<void>;
+  readonly #idPrefix = Math.random().toString(36).slice(2, 10);
+  #lastId = 0;
+
+  /** @internal */
+  static async open(url: string, operations: Operations, report: Report, options: ConnectOptions = {}): Promise<Peer> {
+    const { signal, timeoutMs = 10_000, token } = options;
+    throwIfAborted(signal);
+    const socket = new WebSocket(url.split("#")[0]!);
+    const peer = new Peer(socket, token, operations, report);
+    const timer = setTimeout(() => socket.close(), Math.min(timeoutMs, LONGEST_TIMER));
+    const unwatch = signal && onAbort(signal, () => socket.close());
+    try {
+      await Promise.race([new Promise((resolve) => socket.addEventListener("open", resolve)), peer.#closed]);
+      const theirs = await peer.call("services/negotiate", { extensions: ["credit", "input-streams"] });
+      peer.#wire.maxFrameBytes = Math.min(peer.#wire.maxFrameBytes, theirs.max_frame_bytes);
+      return peer;
+    } catch (cause) {
+      socket.close();
+      throwIfAborted(signal);
+      throw new UnavailableError(`cannot connect to ${new URL(socket.url).host}; the browser's console says why`, {
+        cause,
+      });
+    } finally {
+      clearTimeout(timer);
+      unwatch?.();
+    }
+  }
+
+  private constructor(socket: WebSocket, token: string | undefined, operations: Operations, report: Report) {
+    this.#wire = { socket, maxFrameBytes: 64 << 20 };
+    this.#token = token;
+    socket.addEventListener("message", ({ data }) => this.#receive(data, operations, report));
+    this.#closed = new Promise((resolve) =>
+      socket.addEventListener("close", () => {
+        const flights = [...this.#calls.values(), ...this.#requests.values()];
+        for (const flight of flights) flight.end({ error: new InternalError("connection closed") });
+        resolve();
+      }),
+    );
+  }
+
+  get connected(): boolean {
+    return this.#wire.socket.readyState === WebSocket.OPEN;
+  }
+
+  async call<Output = any>(operation: string, input?: unknown, options?: CallOptions): Promise<Output> {
+    return (await this.#start(operation, input, { once: true }, { timeoutMs: CALL_TIMEOUT_MS, ...options }).next())
+      .value;
+  }
+
+  subscribe<Item = any>(operation: string, input?: unknown, options?: CallOptions): Subscription<Item> {
+    return this.#open(() => this.#start(operation, input, { credit: WINDOW }, options));
+  }
+
+  async publish<Output = any>(
+    operation: string,
+    items: Items,
+    input?: unknown,
+    options?: CallOptions,
+  ): Promise<Output> {
+    return (await this.#start(operation, input, { once: true }, options, checkItems(items)).next()).value;
+  }
+
+  duplex<Item = any>(operation: string, items: Items, input?: unknown, options?: CallOptions): Subscription<Item> {
+    return this.#open(() => this.#start(operation, input, { credit: WINDOW }, options, checkItems(items)));
+  }
+
+  /** A call whose answer is dropped. It waits while many are unanswered. */
+  async cast(operation: string, input?: unknown, options?: CallOptions): Promise<void> {
+    while (this.#casts.size >= MAX_CASTS) await Promise.race(this.#casts);
+    const flight = this.#start(operation, input, { once: true }, { timeoutMs: CALL_TIMEOUT_MS, ...options });
+    const forget = (): boolean => this.#casts.delete(answer);
+    const answer: Promise<unknown> = flight.next().then(forget, forget);
+    this.#casts.add(answer);
+    await drained(this.#wire.socket);
+  }
+
+  batch(calls: Iterable<BatchCall>, options?: CallOptions): Promise<PromiseSettledResult<any>[]> {
+    return batch(calls, (operation, input) => this.call(operation, input, options));
+  }
+
+  async operations(options?: CallOptions): Promise<OperationSummary[]> {
+    return (await this.call("services/list", {}, options)).operations.map(camelCased);
+  }
+
+  async schema(operation: string, options?: CallOptions): Promise<OperationDescription> {
+    return toDescription(await this.call("services/schema", { name: operation }, options));
+  }
+
+  /** A lost connection is not redialed: connect again after this. */
+  waitClosed(): Promise<void> {
+    return this.#closed;
+  }
+
+  close(): Promise<void> {
+    this.#wire.socket.close();
+    return this.#closed;
+  }
+
+  #open<Item>(start: () => Flight): Subscription<Item> {
+    let flight: Flight;
+    try {
+      flight = start();
+    } catch (error) {
+      (flight = new Flight(this.#wire, "")).end({ error });
+    }
+    return {
+      next: () => flight.next(),
+      return: async () => (abort(flight, {}), { done: true, value: undefined }),
+      [Symbol.asyncIterator]() {
+        return this;
+      },
+    };
+  }
+
+  #start(
+    operation: string,
+    input: unknown,
+    mode: { once: true } | { credit: number },
+    options: CallOptions = {},
+    items?: Items,
+  ): Flight {
+    const { signal, timeoutMs, meta, token = this.#token } = options;
+    throwIfAborted(signal);
+    if (!this.connected) throw closedError();
+    if (timeoutMs! <= 0) throw new TimeoutError("the deadline passed before the call was sent");
+    const bounded = timeoutMs! <= LONGEST_TIMER ? timeoutMs : undefined;
+    const id = `${this.#idPrefix}-${++this.#lastId}`;
+    const flight = new Flight(this.#wire, id);
+    const fields = {
+      operationId: `/${operation.replace(/^\//, "")}`,
+      ...mode,
+      publish: items && true,
+      timeout_ms: bounded,
+      auth_token: token,
+      meta,
+    };
+    flight.send("requested", `${encode(fields, "an option").slice(0, -1)},"input":${encode(input, "the input")}}`);
+
+    this.#track(this.#calls, id, flight);
+    const timer = bounded && setTimeout(() => abort(flight, { error: new TimeoutError("deadline exceeded") }), bounded);
+    const unwatch = signal && onAbort(signal, () => abort(flight, { error: abortedBy(signal) }));
+    flight.ending.signal.addEventListener("abort", () => (clearTimeout(timer), unwatch?.()));
+    flight.takesOne = "once" in mode;
+    if (items) {
+      flight.credit = FIRST_CREDIT;
+      flight
+        .sendAll(items, (item) => ["published", `{"input":${encode(item, "an item")}}`])
+        .then(
+          () => flight.send("completed"),
+          (error: unknown) => abort(flight, { error }),
+        );
+    }
+    return flight;
+  }
+
+  #track(flights: Map<string, Flight>, id: string, flight: Flight): void {
+    flights.set(id, flight);
+    flight.ending.signal.addEventListener("abort", () => flights.delete(id));
+  }
+
+  #receive(text: string, operations: Operations, report: Report): void {
+    const { type, id, payload } = JSON.parse(text);
+    const [call, request] = [this.#calls.get(id), this.#requests.get(id)];
+    switch (type) {
+      case "call.requested": {
+        const flight = new Flight(this.#wire, id);
+        flight.credit = 0;
+        this.#track(this.#requests, id, flight);
+        return void serve(flight, payload, this, operations, report);
+      }
+      case "call.responded":
+        call?.put(payload.output ?? null, call.takesOne ? 0 : byteLength(text));
+        return call?.takesOne ? call.end() : undefined;
+      case "call.published":
+        return request?.put(payload.input ?? null, byteLength(text));
+      case "call.completed":
+        request?.endItems();
+        return call?.end(call.takesOne ? { error: new InternalError("the subscription ended without an item") } : {});
+      case "call.error":
+        return call?.end({ error: toError({ ...payload, remote: true }) });
+      case "call.aborted":
+        return (call ?? request)?.end({ error: new AbortError("aborted by the peer") }, !call);
+      case "call.credit":
+        return (call ?? request)?.addCredit(payload.credit);
+    }
+  }
+}
+
+function abort(flight: Flight, last: { error?: unknown }): void {
+  flight.send("aborted");
+  flight.end(last, true);
+}

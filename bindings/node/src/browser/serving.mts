@@ -1,0 +1,100 @@
+/** Serves the requests of the server. */
+
+import type { OperationType } from "../discovery.js";
+import { forCaller, NotFoundError, TimeoutError } from "../errors.js";
+import { encode, encodeOutput, type Items } from "../json.js";
+import { FIRST_CREDIT, type Flight, WINDOW } from "./flight.mjs";
+import type { Peer } from "./peer.mjs";
+
+export interface Context {
+  /** The server, which can be called in turn. */
+  readonly peer: Peer;
+  /** Aborts when the request is over. */
+  readonly signal: AbortSignal;
+  readonly operation: string;
+  /** For a stream of items, this is what came before them. */
+  readonly input: any;
+  readonly meta: Record<string, any>;
+}
+
+/** As in the Node package. */
+export type Handler<Input = any> = (input: Input, context: Context) => unknown;
+
+export interface Definition {
+  opType: OperationType;
+  handler: Handler;
+}
+
+export type Operations = ReadonlyMap<string, Definition>;
+export type Report = (message: string, error: unknown) => void;
+
+/** setTimeout fires at once beyond this. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
+
+function find(operations: Operations, name: string): Definition {
+  const summary = (listed: string): object => ({
+    name: listed,
+    namespace: listed.split("/")[0],
+    op_type: find(operations, listed).opType,
+  });
+  const builtins: Record<string, Handler> = {
+    "services/list": () => ({ operations: [...operations.keys()].map(summary) }),
+    "services/schema": (query) => ({
+      ...summary(String(query?.name).replace(/^\//, "")),
+      visibility: "external",
+      input_schema: {},
+      output_schema: {},
+    }),
+  };
+  const found = Object.hasOwn(builtins, name)
+    ? { opType: "query" as const, handler: builtins[name]! }
+    : operations.get(name);
+  if (!found) throw new NotFoundError(`operation not found: ${JSON.stringify(name)}`);
+  return found;
+}
+
+export async function serve(
+  flight: Flight,
+  request: any,
+  peer: Peer,
+  operations: Operations,
+  report: Report,
+): Promise<void> {
+  const operation = String(request.operationId).replace(/^\//, "");
+  const { signal } = flight.ending;
+  const expire = (): void => flight.end({ error: new TimeoutError("deadline exceeded") }, true);
+  const timer = request.timeout_ms <= LONGEST_TIMER ? setTimeout(expire, request.timeout_ms) : undefined;
+  try {
+    const { opType, handler } = find(operations, operation);
+    const context = { peer, signal, operation, input: request.input ?? null, meta: request.meta ?? {} };
+    if (request.publish) flight.send("credit", `{"credit":${WINDOW - FIRST_CREDIT}}`);
+    else flight.endItems();
+    const items = { [Symbol.asyncIterator]: () => ({ next: () => flight.next() }) };
+    const result = await handler(opType === "pub" || opType === "duplex" ? items : context.input, context);
+
+    const respond = (output: unknown): [string, string] => ["responded", `{"output":${encodeOutput(output)}}`];
+    const emits = opType === "subscription" || opType === "duplex";
+    flight.credit += request.credit > 0 ? request.credit : Infinity;
+    await flight.sendAll(emits ? (request.once ? first(result as Items) : (result as Items)) : [result], respond);
+    if (emits || request.credit > 0) flight.send("completed");
+  } catch (error) {
+    fail(flight, error, (cause) => report(`the handler of ${operation} failed`, cause));
+  }
+  clearTimeout(timer);
+  flight.end();
+}
+
+async function* first(items: Items): AsyncIterable<unknown> {
+  for await (const item of items) return void (yield item);
+}
+
+function fail(flight: Flight, error: unknown, report: (error: unknown) => void): void {
+  try {
+    const failure = forCaller(error);
+    if (failure) return void flight.send("error", encode(failure, "the error"));
+  } catch (unsendable) {
+    error = unsendable;
+  }
+  if (!flight.over) report(error);
+  flight.send("error", '{"code":"INTERNAL","message":"internal error","retryable":false}');
+}

@@ -1,0 +1,29 @@
+/** Interceptors. The first of each kind is the outermost. */
+
+import type { Context } from "./context.js";
+
+export type Shape = "call" | "subscribe" | "cast" | "publish" | "duplex";
+
+/** A call that is about to be made. An interceptor may change its meta and its token. */
+export interface OutgoingCall {
+  readonly operation: string;
+  readonly shape: Shape;
+  meta: Record<string, unknown>;
+  token: string | undefined;
+}
+
+/** `next` resolves to the output, which the interceptor returns; or for a stream, at its end. */
+export type Interceptor<Subject> = (subject: Subject, next: () => Promise<unknown>) => unknown;
+export type IncomingInterceptor = Interceptor<Context>;
+export type OutgoingInterceptor = Interceptor<OutgoingCall>;
+
+/** @internal */
+export async function intercept<Subject>(
+  interceptors: readonly Interceptor<Subject>[],
+  subject: Subject,
+  last: () => unknown,
+  from = 0,
+): Promise<unknown> {
+  const interceptor = interceptors[from];
+  return interceptor ? interceptor(subject, () => intercept(interceptors, subject, last, from + 1)) : last();
+}

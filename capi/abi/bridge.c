@@ -1,0 +1,115 @@
+/* What Go calls: callbacks into the host, and memory that the host frees. */
+#include "bridge.h"
+
+#include <stdlib.h>
+
+static _Thread_local bool in_callback;
+
+bool bridge_in_callback(void) { return in_callback; }
+
+static alknet_bytes bytes_in(const char *arena, bridge_span span) {
+    return (alknet_bytes){span.len ? arena + span.offset : "", span.len};
+}
+
+static alknet_error error_in(const char *arena, const bridge_error *error) {
+    return (alknet_error){
+        .status = error->status,
+        .retryable = error->retryable,
+        .remote = error->remote,
+        .code = bytes_in(arena, error->code),
+        .message = bytes_in(arena, error->message),
+        .details = bytes_in(arena, error->details),
+    };
+}
+
+static void fill_slot(bridge_slot *slot, const bridge_record *record, const char *arena) {
+    slot->event = (alknet_event){
+        .kind = record->kind,
+        .level = record->level,
+        .user_data = (void *)record->user_data,
+        .handle = record->handle,
+        .peer = record->peer,
+        .data = bytes_in(arena, record->data),
+    };
+    if (record->error.status != ALKNET_OK) {
+        slot->error = error_in(arena, &record->error);
+        slot->event.error = &slot->error;
+    }
+}
+
+/* The type of a callback field, which is what its integer is turned back into. */
+#define AS(type, field, callback) ((__typeof__(((type *)0)->field))(callback))
+
+bool bridge_invoke(uintptr_t callback, const bridge_record *record, const char *arena) {
+    bridge_slot slot;
+    fill_slot(&slot, record, arena);
+    const alknet_event *e = &slot.event;
+    bool more = true;
+
+    in_callback = true;
+    switch (e->kind) {
+    case ALKNET_EVENT_ITEM:
+        more = AS(alknet_receiver, on_item, callback)(e->user_data, e->handle, e->data);
+        break;
+    case ALKNET_EVENT_DONE:
+        AS(alknet_receiver, on_done, callback)(e->user_data, e->handle, e->data, e->error);
+        break;
+    case ALKNET_EVENT_REQUEST:
+        AS(alknet_responder, on_request, callback)(e->user_data, e->handle, e->peer, e->data);
+        break;
+    case ALKNET_EVENT_ABORT:
+        AS(alknet_responder, on_abort, callback)(e->user_data, e->handle, e->error);
+        break;
+    case ALKNET_EVENT_WRITABLE:
+        AS(alknet_responder, on_writable, callback)(e->user_data, e->handle);
+        break;
+    case ALKNET_EVENT_END:
+        AS(alknet_responder, on_end, callback)(e->user_data, e->handle);
+        break;
+    case ALKNET_EVENT_CONNECT:
+        AS(alknet_observer, on_connect, callback)(e->user_data, e->handle, e->data);
+        break;
+    case ALKNET_EVENT_DISCONNECT:
+        AS(alknet_observer, on_disconnect, callback)(e->user_data, e->handle, e->error);
+        break;
+    case ALKNET_EVENT_LOG:
+        AS(alknet_observer, on_log, callback)(e->user_data, e->level, e->data);
+        break;
+    case ALKNET_EVENT_CLOSE:
+        AS(alknet_observer, on_close, callback)(e->user_data);
+        break;
+    }
+    in_callback = false;
+    return more;
+}
+
+void bridge_link(const bridge_record *records, size_t count, const char *arena, char *room,
+                 alknet_batch *batch) {
+    bridge_slot *slots = (void *)room;
+    const alknet_event **link = &batch->first;
+    for (size_t i = 0; i < count; i++) {
+        fill_slot(&slots[i], &records[i], arena);
+        *link = &slots[i].event;
+        link = &slots[i].event.next;
+    }
+}
+
+void bridge_new_error(const bridge_error *error, const char *arena, size_t len,
+                      alknet_error **out) {
+    alknet_error *copy = malloc(sizeof *copy + len);
+    if (copy) {
+        *copy = error_in(memcpy(copy + 1, arena, len), error);
+    }
+    *out = copy;
+}
+
+bool bridge_new_bytes(const char *data, size_t len, alknet_bytes *out) {
+    char *copy = malloc(len + 1);
+    if (!copy) {
+        return false;
+    }
+    memcpy(copy, data, len);
+    copy[len] = '\0';
+    *out = (alknet_bytes){copy, len};
+    return true;
+}

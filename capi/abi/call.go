@@ -1,0 +1,175 @@
+package abi
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"io"
+	"sync/atomic"
+
+	"github.com/alknet-go/alknet/core"
+)
+
+// A call is one of any shape that has a receiver, and the source of its events.
+type call struct {
+	mailbox
+	receiver  sink
+	handle    handle
+	subscribe bool // its results are items
+	local     bool // no connection's end would end it
+	stream    *core.Stream
+	writable  writability
+
+	paused   atomic.Bool
+	finished atomic.Bool // abort at the next turn
+	declined bool        // on_item returned false
+}
+
+// callArguments are what every way of calling takes.
+type callArguments struct {
+	peer      *peer // whose scope the call joins
+	target    core.Target
+	operation string
+	input     json.RawMessage
+	options   [4]core.CallOption
+}
+
+func (a *callArguments) read(h handle, operation, input C.alknet_bytes, options *C.alknet_call_options) error {
+	var errs [4]error
+	var meta []byte
+	a.peer, a.target, errs[0] = target(h)
+	a.operation, errs[1] = required(operation, "operation")
+	a.input, errs[2] = borrow(input, "input")
+	meta, errs[3] = borrow(options.meta, "meta")
+	a.options[0], a.options[1] = core.WithTimeout(milliseconds(options.timeout_ms)), core.WithMeta(meta)
+	if options.token != nil {
+		a.options[2] = core.WithCallToken(C.GoString(options.token))
+	}
+	if options.continue_running {
+		a.options[3] = core.WithContinueRunning()
+	}
+	return cmp.Or(errs[:]...)
+}
+
+func (a *callArguments) start(shape core.Shape, w core.Waker) (*core.Stream, error) {
+	return core.Start(a.target, shape, a.operation, a.input, w, a.options[:]...)
+}
+
+//export goCall
+func goCall(h handle, operation, input C.alknet_bytes, options *C.alknet_call_options, out *C.alknet_bytes, errOut **C.alknet_error) C.alknet_status {
+	return guard(errOut, func() error {
+		var a callArguments
+		if err := a.read(h, operation, input, options); err != nil {
+			return err
+		}
+		output, err := core.Call[json.RawMessage](context.Background(), a.target, a.operation, a.input, a.options[:]...)
+		if err != nil {
+			return err
+		}
+		return handOut(output, out)
+	})
+}
+
+var shapes = [...]core.Shape{
+	C.BRIDGE_CALL: core.ShapeCall, C.BRIDGE_SUBSCRIBE: core.ShapeSubscribe, C.BRIDGE_CAST: core.ShapeCast,
+	C.BRIDGE_PUBLISH: core.ShapePublish, C.BRIDGE_DUPLEX: core.ShapeDuplex,
+}
+
+//export goStart
+func goStart(
+	kind C.bridge_shape, h handle, operation, input C.alknet_bytes, options *C.alknet_call_options,
+	receiver *C.bridge_sink, out *handle, errOut **C.alknet_error,
+) C.alknet_status {
+	return guard(errOut, func() error {
+		var a callArguments
+		err := a.read(h, operation, input, options)
+		if err != nil {
+			return err
+		}
+		shape := shapes[kind]
+		if receiver == nil {
+			return startPulled(&a, shape, out)
+		}
+		pace.enter()
+		defer pace.leave()
+		c := &call{handle: handles.reserve(), subscribe: shape == core.ShapeSubscribe || shape == core.ShapeDuplex, local: a.peer.isSelf()}
+		if err = c.receiver.init(a.peer.node, receiver); err != nil {
+			return err
+		}
+		if !c.open(c, &c.receiver, &a.peer.scope) {
+			return failure(core.CodeUnavailable, "the peer or the queue has closed")
+		}
+		if c.stream, err = a.start(shape, c); err != nil {
+			c.leave()
+			return err
+		}
+		handles.put(c.handle, c)
+		setHandle(out, c.handle)
+		c.release()
+		return nil
+	})
+}
+
+// Wake is the engine's word that the call has news.
+func (c *call) Wake() {
+	c.writable.wake()
+	c.mailbox.Wake()
+}
+
+func (c *call) sending() (*core.Stream, *writability) { return c.stream, &c.writable }
+
+func (c *call) setPaused(paused bool) {
+	if c.paused.Swap(paused) {
+		c.mailbox.Wake()
+	}
+}
+
+func (c *call) abort() error {
+	pace.enter()
+	defer pace.leave()
+	c.finished.Store(true)
+	c.stream.Abort() // Not left to the next turn, which a blocked callback would delay.
+	c.mailbox.Wake()
+	return nil
+}
+
+func (c *call) decline() {
+	c.declined = true
+	c.finished.Store(true)
+}
+
+// finish leaves in an open queue the items that came before the connection was closed.
+func (c *call) finish() {
+	if q := c.sink.queue; q != nil && !q.isClosed() && !c.local {
+		c.paused.Store(false)
+	} else {
+		c.finished.Store(true)
+	}
+}
+
+func (c *call) next() (event, bool) {
+	switch {
+	case c.finished.Load():
+		c.stream.Abort()
+	case c.writable.take():
+		return event{kind: C.ALKNET_EVENT_WRITABLE, handle: c.handle}, false
+	case c.paused.Load():
+		return event{}, false
+	}
+	data, err := c.stream.Poll()
+	switch {
+	case data == nil && err == nil:
+		return event{}, false
+	case data != nil && c.subscribe:
+		return event{kind: C.ALKNET_EVENT_ITEM, handle: c.handle, data: data}, false
+	case c.declined:
+		err = failure(core.CodeAborted, "aborted")
+	case err == io.EOF: //nolint:errorlint // A failure that wraps it is not the end.
+		err = nil
+	}
+	handles.remove(c.handle)
+	return event{kind: C.ALKNET_EVENT_DONE, handle: c.handle, data: data, err: err}, true
+}

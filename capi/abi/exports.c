@@ -1,0 +1,430 @@
+/*
+ * The functions of alknet.h. Each refuses to enter Go after a fork, zeroes its
+ * outputs, reads the host's structs by their stated size, and calls its Go half.
+ */
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "_cgo_export.h"
+#include "bridge.h"
+
+static bool forked;
+
+static void note_fork(void) { forked = true; }
+
+__attribute__((constructor)) static void watch_for_fork(void) {
+    pthread_atfork(NULL, NULL, note_fork);
+}
+
+/* `message` must be static. */
+static alknet_status refuse(alknet_status status, const char *message, alknet_error **error) {
+    if (error && (*error = malloc(sizeof **error))) {
+        **error = (alknet_error){
+            .status = status,
+            .code = alknet_text(alknet_status_name(status)),
+            .message = alknet_text(message),
+            .details = alknet_text(""),
+        };
+    }
+    return status;
+}
+
+static alknet_status enter(alknet_error **error) {
+    if (error) {
+        *error = NULL;
+    }
+    if (forked) {
+        return refuse(
+            ALKNET_FORKED,
+            "alknet cannot be used after fork; spawn a new process, or load it after forking",
+            error);
+    }
+    return ALKNET_OK;
+}
+
+#define TRY(call)                                                                                  \
+    do {                                                                                           \
+        alknet_status status_ = (call);                                                            \
+        if (status_ != ALKNET_OK) {                                                                \
+            return status_;                                                                        \
+        }                                                                                          \
+    } while (0)
+
+#define CLEAR(output) ((output) ? (void)memset((output), 0, sizeof *(output)) : (void)0)
+
+/* The pointer of empty bytes may be anything, and Go must not see that. */
+static alknet_bytes tidy(alknet_bytes bytes) { return bytes.len ? bytes : alknet_text(NULL); }
+
+/*
+ * Copies a struct that begins with its size, or zeroes the copy for NULL. A
+ * program built against a later header works if it sets nothing that we lack.
+ * When a struct grows, the size to require stays that of its first release.
+ */
+static alknet_status read_sized(void *copy, size_t known, const void *given, alknet_error **error) {
+    enum { LARGEST = 4096 };
+    memset(copy, 0, known);
+    if (!given) {
+        return ALKNET_OK;
+    }
+    size_t size = *(const size_t *)given;
+    if (size < known || size > LARGEST) {
+        return refuse(ALKNET_INVALID_ARGUMENT, "a struct's size field must be sizeof the struct",
+                      error);
+    }
+    for (size_t i = known; i < size; i++) {
+        if (((const char *)given)[i]) {
+            return refuse(ALKNET_INVALID_ARGUMENT,
+                          "a struct sets a field that this version of the library lacks", error);
+        }
+    }
+    memcpy(copy, given, known);
+    return ALKNET_OK;
+}
+
+static alknet_status read_observer(bridge_sink *sink, const alknet_observer *given,
+                                   alknet_error **error) {
+    alknet_observer o;
+    TRY(read_sized(&o, sizeof o, given, error));
+    *sink = (bridge_sink){.user_data = (uintptr_t)o.user_data, .queue = o.queue};
+    sink->callbacks[ALKNET_EVENT_CONNECT] = (uintptr_t)o.on_connect;
+    sink->callbacks[ALKNET_EVENT_DISCONNECT] = (uintptr_t)o.on_disconnect;
+    sink->callbacks[ALKNET_EVENT_LOG] = (uintptr_t)o.on_log;
+    sink->callbacks[ALKNET_EVENT_CLOSE] = (uintptr_t)o.on_close;
+    return ALKNET_OK;
+}
+
+static alknet_status read_receiver(bridge_sink *sink, const alknet_receiver *given, bool with_items,
+                                   alknet_error **error) {
+    alknet_receiver r;
+    TRY(read_sized(&r, sizeof r, given, error));
+    if (!r.queue && (!r.on_done || (with_items && !r.on_item))) {
+        return refuse(ALKNET_INVALID_ARGUMENT,
+                      with_items ? "the receiver needs on_item and on_done, or a queue"
+                                 : "the receiver needs on_done, or a queue",
+                      error);
+    }
+    *sink = (bridge_sink){.user_data = (uintptr_t)r.user_data, .queue = r.queue};
+    sink->callbacks[ALKNET_EVENT_ITEM] = (uintptr_t)r.on_item;
+    sink->callbacks[ALKNET_EVENT_DONE] = (uintptr_t)r.on_done;
+    sink->callbacks[ALKNET_EVENT_WRITABLE] = (uintptr_t)r.on_writable;
+    return ALKNET_OK;
+}
+
+static alknet_status read_responder(bridge_sink *sink, const alknet_responder *given,
+                                    alknet_error **error) {
+    alknet_responder r;
+    TRY(read_sized(&r, sizeof r, given, error));
+    if (!r.queue && !r.on_request) {
+        return refuse(ALKNET_INVALID_ARGUMENT, "the responder needs on_request, or a queue", error);
+    }
+    *sink = (bridge_sink){.user_data = (uintptr_t)r.user_data, .queue = r.queue};
+    sink->callbacks[ALKNET_EVENT_REQUEST] = (uintptr_t)r.on_request;
+    sink->callbacks[ALKNET_EVENT_ABORT] = (uintptr_t)r.on_abort;
+    sink->callbacks[ALKNET_EVENT_WRITABLE] = (uintptr_t)r.on_writable;
+    sink->callbacks[ALKNET_EVENT_CLOSE] = (uintptr_t)r.on_close;
+    sink->callbacks[ALKNET_EVENT_ITEM] = (uintptr_t)r.on_item;
+    sink->callbacks[ALKNET_EVENT_END] = (uintptr_t)r.on_end;
+    return ALKNET_OK;
+}
+
+static alknet_status read_options(alknet_call_options *options, const alknet_call_options *given,
+                                  alknet_error **error) {
+    TRY(read_sized(options, sizeof *options, given, error));
+    options->meta = tidy(options->meta);
+    return ALKNET_OK;
+}
+
+const char *alknet_version(void) { return ALKNET_VERSION; }
+
+uint32_t alknet_abi_version(void) { return ALKNET_ABI_VERSION; }
+
+const char *alknet_status_name(alknet_status status) {
+#define NAME(name)                                                                                 \
+    case ALKNET_##name:                                                                            \
+        return #name
+    switch (status) {
+        NAME(OK);
+        NAME(NOT_FOUND);
+        NAME(FORBIDDEN);
+        NAME(INVALID_INPUT);
+        NAME(INTERNAL);
+        NAME(TIMEOUT);
+        NAME(ABORTED);
+        NAME(UNAVAILABLE);
+        NAME(OVER_CAPACITY);
+        NAME(TOO_LARGE);
+        NAME(DIRECTION_NOT_SUPPORTED);
+        NAME(INCOMPATIBLE_DIRECTION);
+        NAME(INVALID_HANDLE);
+        NAME(INVALID_ARGUMENT);
+        NAME(FORKED);
+        NAME(WOULD_BLOCK);
+        NAME(CLOSING);
+        NAME(END);
+    }
+#undef NAME
+    return "UNKNOWN";
+}
+
+void alknet_bytes_free(alknet_bytes *bytes) {
+    if (bytes) {
+        free((void *)(uintptr_t)bytes->data);
+        CLEAR(bytes);
+    }
+}
+
+void alknet_error_free(alknet_error *error) { free(error); }
+
+alknet_status alknet_open(const char *config, const alknet_observer *observer, alknet_handle *node,
+                          alknet_error **error) {
+    bridge_sink sink;
+    CLEAR(node);
+    TRY(enter(error));
+    TRY(read_observer(&sink, observer, error));
+    return goOpen(alknet_text(config), &sink, node, error);
+}
+
+alknet_status alknet_close(alknet_handle handle) {
+    TRY(enter(NULL));
+    return goClose(handle, bridge_in_callback());
+}
+
+alknet_status alknet_update(alknet_handle node, const char *config, alknet_error **error) {
+    TRY(enter(error));
+    return goUpdate(node, alknet_text(config), error);
+}
+
+alknet_status alknet_drain(alknet_handle node, uint32_t timeout_ms, alknet_error **error) {
+    TRY(enter(error));
+    return goDrain(node, timeout_ms, error);
+}
+
+alknet_status alknet_info(alknet_handle handle, alknet_bytes *info, alknet_error **error) {
+    CLEAR(info);
+    TRY(enter(error));
+    return goInfo(handle, info, error);
+}
+
+size_t alknet_handle_count(void) { return forked ? 0 : goHandleCount(); }
+
+alknet_status alknet_listen(alknet_handle node, const char *url, const char *options,
+                            alknet_handle *listener, alknet_bytes *dial_url, alknet_error **error) {
+    CLEAR(listener);
+    CLEAR(dial_url);
+    TRY(enter(error));
+    return goListen(node, alknet_text(url), alknet_text(options), listener, dial_url, error);
+}
+
+alknet_status alknet_connect(alknet_handle node, const char *url, const char *options,
+                             alknet_handle *peer, alknet_error **error) {
+    CLEAR(peer);
+    TRY(enter(error));
+    return goConnect(node, alknet_text(url), alknet_text(options), peer, error);
+}
+
+alknet_status alknet_connect_async(alknet_handle node, const char *url, const char *options,
+                                   const alknet_receiver *receiver, alknet_handle *peer,
+                                   alknet_error **error) {
+    bridge_sink sink;
+    CLEAR(peer);
+    TRY(enter(error));
+    TRY(read_receiver(&sink, receiver, false, error));
+    return goConnectAsync(node, alknet_text(url), alknet_text(options), &sink, peer, error);
+}
+
+alknet_status alknet_call(alknet_handle peer, const char *operation, alknet_bytes input,
+                          const alknet_call_options *options, alknet_bytes *output,
+                          alknet_error **error) {
+    alknet_call_options known;
+    CLEAR(output);
+    TRY(enter(error));
+    TRY(read_options(&known, options, error));
+    return goCall(peer, alknet_text(operation), tidy(input), &known, output, error);
+}
+
+static alknet_status start(bridge_shape shape, alknet_handle peer, const char *operation,
+                           alknet_bytes input, const alknet_call_options *options,
+                           const alknet_receiver *receiver, alknet_handle *call,
+                           alknet_error **error) {
+    alknet_call_options known;
+    bridge_sink sink;
+    CLEAR(call);
+    TRY(enter(error));
+    TRY(read_options(&known, options, error));
+    bool blocking = !receiver && shape != BRIDGE_CALL && shape != BRIDGE_SUBSCRIBE;
+    if (!blocking) {
+        TRY(read_receiver(&sink, receiver, shape == BRIDGE_SUBSCRIBE || shape == BRIDGE_DUPLEX,
+                          error));
+    }
+    return goStart(shape, peer, alknet_text(operation), tidy(input), &known,
+                   blocking ? NULL : &sink, call, error);
+}
+
+alknet_status alknet_call_async(alknet_handle peer, const char *operation, alknet_bytes input,
+                                const alknet_call_options *options, const alknet_receiver *receiver,
+                                alknet_handle *call, alknet_error **error) {
+    return start(BRIDGE_CALL, peer, operation, input, options, receiver, call, error);
+}
+
+alknet_status alknet_subscribe(alknet_handle peer, const char *operation, alknet_bytes input,
+                               const alknet_call_options *options, const alknet_receiver *receiver,
+                               alknet_handle *call, alknet_error **error) {
+    return start(BRIDGE_SUBSCRIBE, peer, operation, input, options, receiver, call, error);
+}
+
+alknet_status alknet_cast(alknet_handle peer, const char *operation, alknet_bytes input,
+                          const alknet_call_options *options, const alknet_receiver *receiver,
+                          alknet_handle *call, alknet_error **error) {
+    return start(BRIDGE_CAST, peer, operation, input, options, receiver, call, error);
+}
+
+alknet_status alknet_publish(alknet_handle peer, const char *operation, alknet_bytes input,
+                             const alknet_call_options *options, const alknet_receiver *receiver,
+                             alknet_handle *call, alknet_error **error) {
+    return start(BRIDGE_PUBLISH, peer, operation, input, options, receiver, call, error);
+}
+
+alknet_status alknet_duplex(alknet_handle peer, const char *operation, alknet_bytes input,
+                            const alknet_call_options *options, const alknet_receiver *receiver,
+                            alknet_handle *call, alknet_error **error) {
+    return start(BRIDGE_DUPLEX, peer, operation, input, options, receiver, call, error);
+}
+
+alknet_status alknet_send(alknet_handle call, alknet_bytes item, alknet_error **error) {
+    TRY(enter(error));
+    return goSend(call, tidy(item), true, error);
+}
+
+alknet_status alknet_try_send(alknet_handle call, alknet_bytes item, alknet_error **error) {
+    TRY(enter(error));
+    return goSend(call, tidy(item), false, error);
+}
+
+alknet_status alknet_close_send(alknet_handle call, alknet_error **error) {
+    TRY(enter(error));
+    return goCloseSend(call, error);
+}
+
+alknet_status alknet_finish(alknet_handle call, alknet_bytes *output, alknet_error **error) {
+    CLEAR(output);
+    TRY(enter(error));
+    return goFinish(call, output, error);
+}
+
+alknet_status alknet_receive(alknet_handle handle, alknet_bytes *item, alknet_error **error) {
+    CLEAR(item);
+    TRY(enter(error));
+    return goReceive(handle, item, error);
+}
+
+alknet_status alknet_abort(alknet_handle handle) {
+    TRY(enter(NULL));
+    return goAbort(handle);
+}
+
+alknet_status alknet_pause(alknet_handle handle) {
+    TRY(enter(NULL));
+    return goSetPaused(handle, true);
+}
+
+alknet_status alknet_resume(alknet_handle handle) {
+    TRY(enter(NULL));
+    return goSetPaused(handle, false);
+}
+
+alknet_status alknet_register(alknet_handle node, const char *name, const char *spec,
+                              const alknet_responder *responder, alknet_error **error) {
+    bridge_sink sink;
+    TRY(enter(error));
+    TRY(read_responder(&sink, responder, error));
+    return goRegister(node, alknet_text(name), alknet_text(spec), &sink, error);
+}
+
+alknet_status alknet_respond(alknet_handle request, alknet_bytes output, alknet_error **error) {
+    TRY(enter(error));
+    return goRespond(request, tidy(output), error);
+}
+
+alknet_status alknet_emit(alknet_handle request, alknet_bytes item, alknet_error **error) {
+    TRY(enter(error));
+    return goEmit(request, tidy(item), true, error);
+}
+
+alknet_status alknet_try_emit(alknet_handle request, alknet_bytes item, alknet_error **error) {
+    TRY(enter(error));
+    return goEmit(request, tidy(item), false, error);
+}
+
+alknet_status alknet_complete(alknet_handle request, alknet_error **error) {
+    TRY(enter(error));
+    return goComplete(request, error);
+}
+
+alknet_status alknet_fail(alknet_handle request, const char *code, alknet_bytes message,
+                          bool retryable, alknet_bytes details, alknet_error **error) {
+    TRY(enter(error));
+    return goFail(request, alknet_text(code), tidy(message), retryable, tidy(details), error);
+}
+
+alknet_status alknet_request_wait(alknet_handle request, uint32_t timeout_ms) {
+    TRY(enter(NULL));
+    return goRequestWait(request, timeout_ms);
+}
+
+alknet_status alknet_register_provider(alknet_handle node, const alknet_responder *responder,
+                                       alknet_error **error) {
+    bridge_sink sink;
+    TRY(enter(error));
+    TRY(read_responder(&sink, responder, error));
+    return goRegisterProvider(node, &sink, error);
+}
+
+alknet_status alknet_capability(alknet_handle request, const char *name, alknet_bytes *secret,
+                                alknet_error **error) {
+    CLEAR(secret);
+    TRY(enter(error));
+    return goCapability(request, alknet_text(name), secret, error);
+}
+
+alknet_status alknet_session_open(alknet_handle creator, alknet_handle *session,
+                                  alknet_error **error) {
+    CLEAR(session);
+    TRY(enter(error));
+    return goSessionOpen(creator, session, error);
+}
+
+alknet_status alknet_use_session(alknet_handle request, alknet_handle session,
+                                 alknet_error **error) {
+    TRY(enter(error));
+    return goUseSession(request, session, error);
+}
+
+alknet_status alknet_import(alknet_handle peer, const char *options, alknet_bytes *names,
+                            alknet_error **error) {
+    CLEAR(names);
+    TRY(enter(error));
+    return goImport(peer, alknet_text(options), names, error);
+}
+
+alknet_status alknet_queue_open(alknet_handle *queue, int *fd, alknet_error **error) {
+    CLEAR(queue);
+    if (fd) {
+        *fd = -1;
+    }
+    TRY(enter(error));
+    return goQueueOpen(queue, fd, error);
+}
+
+alknet_status alknet_queue_drain(alknet_handle queue, uint32_t timeout_ms, alknet_batch *batch) {
+    CLEAR(batch);
+    TRY(enter(NULL));
+    return goQueueDrain(queue, timeout_ms, batch);
+}
+
+void alknet_batch_release(alknet_batch *batch) {
+    void *owner = batch ? batch->owner : NULL;
+    CLEAR(batch);
+    if (owner && !forked) {
+        goBatchRelease(owner);
+    }
+}

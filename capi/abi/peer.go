@@ -1,0 +1,158 @@
+package abi
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"sync/atomic"
+
+	"github.com/alknet-go/alknet/core"
+	"github.com/alknet-go/alknet/internal/list"
+)
+
+// maxDeparted bounds the accepted peers that have gone while the host still has
+// their events to take or their requests to end. Beyond it, new ones are refused.
+const maxDeparted = 4096
+
+type peer struct {
+	handle   handle
+	node     *node
+	inNode   list.Link[member]
+	scope    scope // its calls, requests and presence
+	handlers slots // its on_request callbacks that are running
+
+	attached   sync.Once
+	connection atomic.Pointer[core.Peer] // nil while it is being dialed
+	presence   presence
+	gone       chan struct{} // closed after its last disconnect, or a dial that failed
+
+	dialed     bool
+	dialing    sync.WaitGroup
+	cancelDial context.CancelFunc
+
+	closing closing
+}
+
+func (p *peer) init(n *node, h handle) *peer {
+	p.node, p.handle, p.gone = n, h, make(chan struct{})
+	// One peer gets half of the handlers, which leaves the rest for the others.
+	p.handlers.init((cap(n.threads.handlers.taken) + 1) / 2)
+	return p
+}
+
+// enlist gives p its handle, unless its node is closing.
+func (p *peer) enlist() bool {
+	handles.put(p.handle, p)
+	if !p.node.peers.join(&p.inNode, p) {
+		handles.remove(p.handle)
+		return false
+	}
+	return true
+}
+
+// peerOf returns the peer for a connection, whether its first request or the
+// news of it comes first.
+func (n *node) peerOf(connection *core.Peer) *peer {
+	if connection.IsLocal() {
+		return &n.self
+	}
+	p, _ := connection.Value().(*peer)
+	p.attach(connection)
+	return p
+}
+
+func (p *peer) attach(connection *core.Peer) {
+	p.attached.Do(func() {
+		n := p.node
+		p.connection.Store(connection)
+		if !p.dialed && (n.departed.Load() >= maxDeparted || !p.enlist()) {
+			p.scope.shut()
+			go func() { _ = connection.Close() }() // It waits for the goroutine that we may be on.
+			return
+		}
+		if p.presence.open(&p.presence, &n.observer, &p.scope) {
+			p.presence.release()
+		}
+	})
+}
+
+func (p *peer) isSelf() bool { return p == &p.node.self }
+
+func (p *peer) retire() {
+	p.scope.wait()
+	handles.remove(p.handle)
+	p.node.peers.leave(&p.inNode)
+}
+
+func (p *peer) shut() { _ = p.close(false) }
+
+func (p *peer) close(mayWait bool) error {
+	return p.closing.run(mayWait, func() {
+		if p.dialed {
+			p.cancelDial()
+			p.dialing.Wait()
+		}
+		if connection := p.connection.Load(); connection != nil {
+			_ = connection.Close()
+			<-p.gone
+		}
+		p.scope.shut()
+		p.retire()
+	})
+}
+
+// target resolves the handle that a call is made on.
+func target(h handle) (*peer, core.Target, error) {
+	switch object := handles.get(h).(type) {
+	case *node:
+		if !object.closing.begun.Load() {
+			return &object.self, object.core.Local(), nil
+		}
+	case *request: // Its calls may outlive its connection.
+		return &object.caller.node.self, object.core, nil
+	case *peer:
+		if connection := object.connection.Load(); connection == nil {
+			return nil, nil, failure(core.CodeUnavailable, "the peer is not connected yet")
+		} else if !object.closing.begun.Load() {
+			return object, connection, nil
+		}
+	}
+	return nil, nil, invalidHandle(h, "peer, node or request")
+}
+
+func (p *peer) info() map[string]any {
+	info := map[string]any{
+		"address": nil, "fingerprint": nil, "dialed": p.dialed, "state": "connecting", "extensions": []string{}, "services": struct{}{},
+	}
+	if connection := p.connection.Load(); connection != nil {
+		info["address"] = connection.RemoteAddr()
+		info["fingerprint"] = orNull(connection.Fingerprint())
+		info["state"] = connection.State()
+		info["extensions"] = connection.Extensions()
+		info["services"] = connection.Services()
+	}
+	return info
+}
+
+//export goImport
+func goImport(h handle, optionsText C.alknet_bytes, out *C.alknet_bytes, errOut **C.alknet_error) C.alknet_status {
+	return guard(errOut, func() error {
+		_, object, err := target(h)
+		connection, isPeer := object.(*core.Peer)
+		if err == nil && !isPeer {
+			err = invalidHandle(h, "peer")
+		}
+		var options core.ImportOptions
+		if err = cmp.Or(err, readOptions(optionsText, "options", &options)); err != nil {
+			return err
+		}
+		names, err := connection.Import(context.Background(), options)
+		if err != nil {
+			return err
+		}
+		return handOut(toJSON(names), out)
+	})
+}

@@ -1,0 +1,69 @@
+package abi
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/alknet-go/alknet/core"
+)
+
+// maxUnreadChanges bounds what a host that is behind costs us while a peer comes and goes.
+const maxUnreadChanges = 64
+
+// A presence is the source of a peer's connect and disconnect events.
+type presence struct {
+	mailbox
+
+	mu      sync.Mutex // guards the rest
+	changes []event
+	over    bool
+}
+
+func (n *node) onConnect(connection *core.Peer) {
+	p := n.peerOf(connection)
+	p.presence.add(event{kind: C.ALKNET_EVENT_CONNECT, handle: p.handle, data: describe(p)}, false)
+}
+
+// onDisconnect retires an accepted peer as soon as the host is done with it.
+func (n *node) onDisconnect(connection *core.Peer, reason *core.Error) {
+	p := n.peerOf(connection)
+	p.presence.add(event{kind: C.ALKNET_EVENT_DISCONNECT, handle: p.handle, err: reason}, !reason.Retryable)
+	if reason.Retryable {
+		return
+	}
+	close(p.gone)
+	if !p.dialed {
+		n.departed.Add(1)
+		p.scope.seal()
+		p.retire()
+		n.departed.Add(-1)
+	}
+}
+
+func (s *presence) add(change event, last bool) {
+	s.mu.Lock()
+	if len(s.changes) == maxUnreadChanges {
+		s.changes = slices.Delete(s.changes, 1, 3) // One of each, so they still alternate.
+	}
+	s.changes, s.over = append(s.changes, change), s.over || last
+	s.mu.Unlock()
+	s.Wake()
+}
+
+func (s *presence) next() (e event, last bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.changes) > 0 {
+		e, s.changes = s.changes[0], s.changes[1:]
+	}
+	return e, s.over && len(s.changes) == 0
+}
+
+func (s *presence) finish() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.over = true
+}

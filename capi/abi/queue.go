@@ -1,0 +1,175 @@
+package abi
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/alknet-go/alknet/core"
+	"github.com/alknet-go/alknet/internal/list"
+)
+
+// A queue lists the mailboxes that have something to deliver. It holds no
+// events itself, so it needs no bound of its own.
+type queue struct {
+	handle handle
+	scope  scope
+	// users is read-locked while a drain uses fd, and locked to close it.
+	users sync.RWMutex
+	fd    int
+
+	mu        sync.Mutex // guards the rest
+	ready     list.List[*mailbox]
+	signalled bool // fd is readable
+	closed    bool
+}
+
+//export goQueueOpen
+func goQueueOpen(out *handle, fdOut *C.int, errOut **C.alknet_error) C.alknet_status {
+	return guard(errOut, func() error {
+		if out == nil {
+			return isNull("queue")
+		}
+		fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+		if err != nil {
+			return failure(core.CodeOverCapacity, "cannot open a descriptor for the queue: %v", err)
+		}
+		q := &queue{handle: handles.reserve(), fd: fd}
+		handles.put(q.handle, q)
+		if *out = q.handle; fdOut != nil {
+			*fdOut = C.int(fd)
+		}
+		return nil
+	})
+}
+
+//export goQueueDrain
+func goQueueDrain(h handle, timeout C.uint32_t, out *C.alknet_batch) C.alknet_status {
+	return guard(nil, func() error {
+		q, err := lookup[*queue](h, "queue")
+		if err != nil {
+			return err
+		}
+		if out == nil {
+			return isNull("batch")
+		}
+		return q.drain(milliseconds(timeout), out)
+	})
+}
+
+func (q *queue) push(m *mailbox) {
+	q.mu.Lock()
+	closed := q.closed
+	if !closed {
+		q.ready.Push(&m.ready, m)
+		q.signal()
+	}
+	q.mu.Unlock()
+	if closed {
+		m.discard()
+	}
+}
+
+// signal costs one system call per batch, however many events join it.
+func (q *queue) signal() {
+	if !q.signalled {
+		q.signalled = true
+		var one [8]byte
+		binary.NativeEndian.PutUint64(one[:], 1)
+		_, _ = unix.Write(q.fd, one[:]) // It fails only if the host closed fd.
+	}
+}
+
+// pop returns the next mailbox, or nil once it has made fd unreadable.
+func (q *queue) pop() *mailbox {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	m, ok := q.ready.Pop()
+	if !ok && q.signalled && !q.closed {
+		q.signalled = false
+		var count [8]byte
+		_, _ = unix.Read(q.fd, count[:]) // It fails only if the host read or closed fd.
+	}
+	return m
+}
+
+func (q *queue) drain(timeout time.Duration, out *C.alknet_batch) error {
+	q.users.RLock()
+	defer q.users.RUnlock()
+	b := newBatch()
+	defer b.handOut(out)
+	for start := time.Now(); !q.isClosed(); {
+		q.fill(b)
+		left := timeout - time.Since(start)
+		if !b.empty() || left <= 0 {
+			return nil
+		}
+		// The host's thread waits in the kernel: parking its goroutine would
+		// take a second thread to wake it.
+		fds := []unix.PollFd{{Fd: int32(q.fd), Events: unix.POLLIN}}
+		_, err := unix.Poll(fds, int(min(left.Milliseconds()+1, math.MaxInt32)))
+		if err != nil && !errors.Is(err, unix.EINTR) || fds[0].Revents&unix.POLLNVAL != 0 {
+			return failure(core.CodeInternal, "the queue's descriptor cannot be polled")
+		}
+	}
+	return invalidHandle(q.handle, "queue")
+}
+
+// fill gives the mailboxes turns of bounded length, so a busy one starves no other.
+func (q *queue) fill(b *batch) {
+	const turn = 256
+	for !b.full() {
+		m := q.pop()
+		if m == nil {
+			return
+		}
+		taken := 0
+		unfinished := m.drain(func(e event) bool {
+			b.add(&e, m.sink.given.user_data)
+			taken++
+			return taken < turn && !b.full()
+		})
+		if unfinished {
+			q.push(m)
+		}
+	}
+}
+
+func (q *queue) isClosed() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.closed
+}
+
+func (q *queue) close(bool) error {
+	if !handles.remove(q.handle) {
+		return invalidHandle(q.handle, "queue")
+	}
+	q.mu.Lock()
+	q.signal() // It wakes the drains, and stays readable for all of them.
+	q.closed = true
+	q.mu.Unlock()
+	q.users.Lock()
+	_ = unix.Close(q.fd)
+	q.users.Unlock()
+
+	q.scope.shut()
+	for m := q.pop(); m != nil; m = q.pop() {
+		m.discard()
+	}
+	q.scope.wait()
+	return nil
+}
+
+// discard is the turn of a mailbox whose queue has closed.
+func (m *mailbox) discard() {
+	m.source.finish()
+	m.drain(func(event) bool { return true })
+}

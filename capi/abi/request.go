@@ -1,0 +1,269 @@
+package abi
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"sync/atomic"
+	"time"
+
+	"github.com/goccy/go-json/jsontext"
+
+	"github.com/alknet-go/alknet/core"
+)
+
+var (
+	errUnanswered  = errors.New("the request was released unanswered")
+	errNoResponder = errors.New("the responder's queue or the caller's peer has closed")
+)
+
+// A request is one that the host serves, and the source of its events.
+type request struct {
+	mailbox
+	handle handle
+	core   *core.Request
+	caller *peer
+
+	ended    atomic.Bool // by the host, or on its behalf
+	finished atomic.Bool // end it at the next turn
+	paused   atomic.Bool // its items wait
+	writable writability
+
+	// What the host has been told; only next uses these.
+	delivered, abortDelivered, moreItems bool
+}
+
+// accept runs on the goroutine that reads the connection.
+func (op *operation) accept(incoming *core.Request) {
+	r := &request{handle: handles.reserve(), core: incoming, caller: &op.node.self, moreItems: op.receives}
+	if !op.isProvider { // That is asked about a peer before the host has heard of it.
+		r.caller = op.node.peerOf(incoming.Peer())
+	}
+	owner := &r.caller.scope
+	if incoming.Internal() || incoming.IsCast() { // It may outlive its connection.
+		owner = &op.node.self.scope
+	}
+	if op.receives {
+		r.paused.Store(op.responder.queue != nil || op.responder.given.callbacks[C.ALKNET_EVENT_ITEM] == 0)
+	}
+	if !r.open(r, &op.responder, owner) {
+		_ = incoming.Fail(errNoResponder)
+		return
+	}
+	incoming.Watch(r)
+	r.schedule()
+}
+
+// Wake is the engine's word that the request has news.
+func (r *request) Wake() {
+	r.writable.wake()
+	r.mailbox.Wake()
+}
+
+func (r *request) next() (event, bool) {
+	if r.ended.Load() {
+		return event{}, true
+	}
+	cancelled, finished := r.core.Err(), r.finished.Load()
+	switch {
+	case !r.delivered && cancelled == nil && !finished:
+		r.delivered = true
+		handles.put(r.handle, r)
+		return event{kind: C.ALKNET_EVENT_REQUEST, handle: r.handle, peer: r.caller.handle, data: r.core.Input()}, false
+	case r.delivered && cancelled != nil && !r.abortDelivered:
+		r.abortDelivered = true
+		return event{kind: C.ALKNET_EVENT_ABORT, handle: r.handle, err: cancelled}, false
+	case !r.delivered || finished:
+		handles.remove(r.handle)
+		_ = r.core.Fail(errNoResponder)
+		return event{}, true
+	case cancelled == nil && r.writable.take():
+		return event{kind: C.ALKNET_EVENT_WRITABLE, handle: r.handle}, false
+	case cancelled == nil && r.moreItems && !r.paused.Load():
+		return r.nextItem(), false
+	default:
+		return event{}, false
+	}
+}
+
+func (r *request) nextItem() event {
+	switch item, err := r.core.Poll(); {
+	case item != nil:
+		return event{kind: C.ALKNET_EVENT_ITEM, handle: r.handle, data: item}
+	case err == io.EOF: //nolint:errorlint // A failure that wraps it is not the end.
+		r.moreItems = false
+		return event{kind: C.ALKNET_EVENT_END, handle: r.handle}
+	default: // If it has failed, the engine wakes it.
+		return event{}
+	}
+}
+
+func (r *request) setPaused(paused bool) {
+	if r.paused.Swap(paused) {
+		r.mailbox.Wake()
+	}
+}
+
+func (r *request) decline() { r.paused.Store(true) }
+
+func (r *request) receive() (json.RawMessage, error) { return r.core.Receive() }
+
+func (r *request) finish() { r.finished.Store(true) }
+
+// claim makes the handle stale. Of all who try to end a request, one gets true.
+func (r *request) claim() bool {
+	if !handles.remove(r.handle) {
+		return false
+	}
+	r.ended.Store(true)
+	// No event is left, so an idle mailbox needs no turn to learn that.
+	if r.state.Swap(dirty) == idle {
+		r.leave()
+	}
+	return true
+}
+
+// endRequest ends the request behind h with answer.
+func endRequest(h handle, errOut **C.alknet_error, answer func(*core.Request) error) C.alknet_status {
+	pace.enter()
+	defer pace.leave()
+	return guard(errOut, func() error {
+		r, err := lookup[*request](h, "request")
+		if err != nil {
+			return err
+		}
+		return r.end(answer)
+	})
+}
+
+func (r *request) end(answer func(*core.Request) error) error {
+	if !r.claim() {
+		return invalidHandle(r.handle, "request")
+	}
+	return answer(r.core)
+}
+
+// failFor fails a request for a bad argument, and returns that to the host.
+func failFor(r *core.Request, bad error) error {
+	_ = r.Fail(bad)
+	return bad
+}
+
+//export goRespond
+func goRespond(h handle, output C.alknet_bytes, errOut **C.alknet_error) C.alknet_status {
+	return endRequest(h, errOut, func(r *core.Request) error {
+		data, err := borrow(output, "output")
+		if err != nil {
+			return failFor(r, err)
+		}
+		return r.Respond(data)
+	})
+}
+
+//export goComplete
+func goComplete(h handle, errOut **C.alknet_error) C.alknet_status {
+	return endRequest(h, errOut, (*core.Request).Complete)
+}
+
+//export goFail
+func goFail(h handle, code, message C.alknet_bytes, retryable C.bool, details C.alknet_bytes, errOut **C.alknet_error) C.alknet_status {
+	return endRequest(h, errOut, func(r *core.Request) error {
+		name, codeErr := required(code, "code")
+		text, messageErr := borrow(message, "message")
+		data, detailsErr := borrow(details, "details")
+		if err := cmp.Or(codeErr, messageErr, detailsErr); err != nil {
+			return failFor(r, err)
+		}
+		return r.Fail(&core.Error{Code: core.Code(name), Message: string(text), Retryable: bool(retryable), Details: data})
+	})
+}
+
+func (r *request) abort() error {
+	return r.end(func(r *core.Request) error {
+		_ = r.Abort() // If it was cancelled already, that is what was asked for.
+		return nil
+	})
+}
+
+func (r *request) close(bool) error {
+	return r.end(func(r *core.Request) error {
+		_ = r.Fail(errUnanswered) // As for abort.
+		return nil
+	})
+}
+
+//export goEmit
+func goEmit(h handle, item C.alknet_bytes, wait C.bool, errOut **C.alknet_error) C.alknet_status {
+	return guard(errOut, func() error {
+		r, err := lookup[*request](h, "request")
+		if err != nil {
+			return err
+		}
+		data, err := borrow(item, "item")
+		if err != nil {
+			return failFor(r.core, err)
+		}
+		if wait {
+			return r.core.Emit(data)
+		}
+		return r.writable.try(r.core.TryEmit, data)
+	})
+}
+
+//export goRequestWait
+func goRequestWait(h handle, timeout C.uint32_t) C.alknet_status {
+	return guard(nil, func() error {
+		r, err := lookup[*request](h, "request")
+		if err != nil {
+			return err
+		}
+		if timeout == 0 {
+			return r.core.Err()
+		}
+		select {
+		case <-r.core.Context().Done():
+			return context.Cause(r.core.Context())
+		case <-time.After(milliseconds(timeout)):
+			return r.core.Err()
+		}
+	})
+}
+
+func (r *request) info() map[string]any {
+	info := map[string]any{
+		"id":          r.core.ID(),
+		"operation":   r.core.Operation(),
+		"provenance":  r.core.Provenance(),
+		"caller":      r.core.Caller(),
+		"internal":    r.core.Internal(),
+		"parent_id":   orNull(r.core.ParentID()),
+		"meta":        jsontext.Value(r.core.Meta()),
+		"timeout_ms":  nil,
+		"fingerprint": orNull(r.core.Peer().Fingerprint()),
+	}
+	if deadline, ok := r.core.Context().Deadline(); ok {
+		info["timeout_ms"] = max(0, time.Until(deadline).Milliseconds())
+	}
+	return info
+}
+
+//export goCapability
+func goCapability(h handle, nameText C.alknet_bytes, out *C.alknet_bytes, errOut **C.alknet_error) C.alknet_status {
+	return guard(errOut, func() error {
+		r, err := lookup[*request](h, "request")
+		name, nameErr := required(nameText, "name")
+		if err = cmp.Or(err, nameErr); err != nil {
+			return err
+		}
+		secret, ok := r.core.Capability(name)
+		if !ok {
+			return failure(core.CodeNotFound, "the operation has no capability %.200q", name)
+		}
+		return handOut([]byte(secret.Reveal()), out)
+	})
+}

@@ -1,0 +1,59 @@
+package core
+
+import (
+	"errors"
+	"regexp"
+	"strings"
+
+	"github.com/alknet-go/alknet/core/internal/credentials"
+	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/rpcex"
+	"github.com/alknet-go/alknet/core/internal/transport"
+)
+
+// An address is a URL that has been checked, with its pin in the usual form.
+type address struct {
+	transport.Endpoint
+	dialect   rpcex.Options
+	httpQuery string // what is left of the query for the server
+}
+
+func parseAddress(url string, allowUnencrypted bool) (a address, err error) {
+	a.Endpoint, err = transport.ParseEndpoint(url)
+	if err == nil && a.Pin != "" {
+		a.Pin, err = credentials.ParsePin(a.Pin)
+	}
+	if a.httpQuery = a.Query; err == nil && a.RpcEx {
+		a.dialect, a.httpQuery, err = rpcex.TakeOptions(a.Query)
+	}
+	if err == nil && a.IsExposed() && !allowUnencrypted {
+		err = errors.New("ws is not encrypted; use wss, or allow unencrypted connections beyond loopback")
+	}
+	if err != nil {
+		return a, badURL(url, err)
+	}
+	return a, nil
+}
+
+func badURL(url string, cause error) error {
+	shown, _, _ := strings.Cut(url, "?") // A query may hold a secret.
+	return fault.New(CodeInvalidInput, "URL %s: %w", fault.Quote(shown), cause)
+}
+
+var nextURL = regexp.MustCompile(`(?i),\s*[a-z+]+://`)
+
+// splitURLs cuts a list at each comma that a scheme follows.
+func splitURLs(list string) (urls []string) {
+	start := 0
+	for _, match := range nextURL.FindAllStringIndex(list, -1) {
+		urls, start = append(urls, list[start:match[0]]), match[0]+1
+	}
+	return append(urls, list[start:])
+}
+
+func (a *address) subprotocol() string {
+	if a.RpcEx {
+		return rpcex.Subprotocol
+	}
+	return ""
+}

@@ -1,0 +1,223 @@
+package core
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/alknet-go/alknet/core/internal/engine"
+	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/registry"
+)
+
+// These bound what a peer's own account of itself can make us hold.
+const (
+	maxImports     = 1024
+	maxDescription = 64 << 10
+)
+
+// ImportOptions adjust [Peer.Import]. The zero value imports all operations
+// under their own names, as internal ones of this connection.
+type ImportOptions struct {
+	// Prefix, such as "worker", goes before each name with a slash.
+	Prefix string `json:"prefix"`
+	// Only keeps the operations that match: by name, "service/*" or "*".
+	Only []string `json:"only"`
+	// Shared lets the requests of every connection reach them, and not only this
+	// peer's. Peers whose shared operations have one name take turns.
+	Shared bool `json:"shared"`
+	// External lets peers call them directly, and not only through a handler.
+	External bool `json:"external"`
+	// Access replaces what the peer says that each requires of a caller.
+	Access *Access `json:"access_control"`
+}
+
+// Import makes the peer's operations ours: each forwards to the peer, as this
+// node and with the connection's token. It returns their names here. They
+// vanish with the connection, and a peer that is redialed is imported again.
+func (p *Peer) Import(ctx context.Context, options ImportOptions) ([]string, error) {
+	if err := registry.CheckPatterns(options.Only); err != nil {
+		return nil, fault.New(CodeInvalidInput, "only: %w", err)
+	}
+	if p.IsLocal() {
+		return nil, fault.New(CodeInvalidInput, "a node cannot import its own operations")
+	}
+	options.Only = slices.Clone(options.Only)
+	entries, err := p.discover(ctx, p.current(), &options)
+	if err != nil {
+		return nil, err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err := p.install(p.current(), entries, &options); err != nil {
+		return nil, err
+	}
+	p.imports = append(p.imports, options)
+	names := make([]string, len(entries))
+	for i, entry := range entries {
+		names[i] = entry.Name
+	}
+	return names, nil
+}
+
+// reimport builds the imports of a new connection.
+func (p *Peer) reimport(ctx context.Context, l *link) {
+	p.mu.Lock()
+	imports := slices.Clone(p.imports)
+	p.mu.Unlock()
+	for _, options := range imports {
+		entries, err := p.discover(ctx, l, &options)
+		if err == nil {
+			p.mu.Lock()
+			err = p.install(l, entries, &options)
+			p.mu.Unlock()
+		}
+		if err != nil {
+			p.node.config.Logger.Error("import failed", "peer", l.address, "cause", err)
+		}
+	}
+}
+
+// install needs p.mu, which dropImports takes once the connection is retired.
+func (p *Peer) install(l *link, entries []*engine.Entry, options *ImportOptions) error {
+	if err := l.conn.Err(); err != nil {
+		return err
+	}
+	if err := l.conn.Imports.Add(entries...); err != nil {
+		return err
+	}
+	if options.Shared {
+		p.node.host.Shared.Add(entries)
+	}
+	return nil
+}
+
+func (p *Peer) dropImports(l *link) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.node.host.Shared.Remove(l.conn.Imports.Clear())
+}
+
+func (p *Peer) discover(ctx context.Context, l *link, options *ImportOptions) ([]*engine.Entry, error) {
+	listing, err := ask[registry.Listing](ctx, l, registry.ListOperation, struct{}{}, 16*maxDescription)
+	if err != nil {
+		return nil, err
+	}
+	wanted := slices.DeleteFunc(listing.Operations, func(op OperationSummary) bool {
+		return registry.Namespace(op.Name) == registry.BuiltinNamespace || len(options.Only) > 0 && !registry.Matches(options.Only, op.Name)
+	})
+	if len(wanted) > maxImports {
+		return nil, fault.New(CodeTooLarge, "the peer has %d operations, and an import takes at most %d", len(wanted), maxImports)
+	}
+
+	// The schemas come in parallel, so that many do not take as many round trips.
+	const window = 16
+	entries, errs, slots := make([]*engine.Entry, len(wanted)), make([]error, len(wanted)), make(chan struct{}, window)
+	for i, op := range wanted {
+		slots <- struct{}{}
+		go func() {
+			defer func() { <-slots }()
+			entries[i], errs[i] = p.importOne(ctx, l, op.Name, options)
+		}()
+	}
+	for range window {
+		slots <- struct{}{}
+	}
+	seen := make(map[string]bool)
+	for i, entry := range entries {
+		if errs[i] != nil {
+			return nil, errs[i]
+		}
+		if seen[entry.Name] {
+			return nil, fault.New(CodeInvalidInput, "the peer lists %s twice", fault.Quote(entry.Name))
+		}
+		seen[entry.Name] = true
+	}
+	return entries, nil
+}
+
+func ask[Out any](ctx context.Context, l *link, operation string, query any, limit int) (Out, error) {
+	input, err := encode(query)
+	if err != nil {
+		return decodeResult[Out](nil, fault.New(CodeInvalidInput, "%w", err))
+	}
+	output, err := l.conn.Do(ctx, &engine.Params{Operation: operation, Input: input, Token: l.token})
+	if len(output) > limit {
+		err = fault.New(CodeTooLarge, "the peer's answer to %s %.300s has %d bytes, and the limit is %d", operation, input, len(output), limit)
+	}
+	return decodeResult[Out](output, err)
+}
+
+func (p *Peer) importOne(ctx context.Context, l *link, name string, options *ImportOptions) (*engine.Entry, error) {
+	d, err := ask[OperationDescription](ctx, l, registry.SchemaOperation, schemaQuery{name}, maxDescription)
+	if err != nil {
+		return nil, err
+	}
+	spec := registry.Spec{
+		Name: strings.Trim(options.Prefix, "/") + "/" + strings.TrimPrefix(name, "/"), Type: d.Type, Internal: !options.External,
+		InputSchema: d.InputSchema, PublishSchema: d.PublishSchema, OutputSchema: d.OutputSchema, Errors: d.Errors, Access: d.Access,
+	}
+	if options.Access != nil {
+		spec.Access = *options.Access
+	}
+	entry, err := registry.NewEntry(spec, registry.FromCall, responder(p.forwarder(name, d.Type)))
+	if err != nil {
+		return nil, err
+	}
+	if p.node.host.Registry.Reserves(entry) != nil {
+		return nil, fault.New(CodeInvalidInput, "cannot import %s: the node has that name itself; give a prefix, or leave it out", fault.Quote(entry.Name))
+	}
+	return entry, nil
+}
+
+func (p *Peer) forwarder(name string, kind OperationType) func(*Request) {
+	shape := map[OperationType]Shape{Subscription: ShapeSubscribe, Pub: ShapePublish, Duplex: ShapeDuplex}[kind]
+	return inGoroutine(p.node, func(ctx context.Context, r *Request, input json.RawMessage) error {
+		s, err := open(ctx, p, shape, name, input, []CallOption{WithMeta(r.Meta())})
+		if err != nil {
+			return relayed(err)
+		}
+		if kind.Receives() {
+			go s.sendAll(receiveAll[json.RawMessage](r)) // The request's end stops it.
+		}
+		for result, err := range results[json.RawMessage](s) {
+			switch {
+			case err != nil:
+				return relayed(err)
+			case !kind.Emits():
+				_ = r.Respond(result) // A failure has been sent to the caller, or the caller has gone.
+				return nil
+			}
+			if err := r.Emit(result); err != nil {
+				return err
+			}
+		}
+		_ = r.Complete() // As for Respond.
+		return nil
+	})
+}
+
+func (s *sender) sendAll(items iter.Seq2[json.RawMessage, error]) {
+	for item, err := range items {
+		if err != nil || s.Send(item) != nil {
+			return
+		}
+	}
+	_ = s.CloseSend() // If the call has ended, its outcome says how.
+}
+
+// relayed makes the peer's error a forwarder's own, since it has done nothing else.
+func relayed(err error) error {
+	failure, ok := errors.AsType[*Error](err)
+	if !ok {
+		return err
+	}
+	own := &Error{Code: failure.Code, Message: failure.Message, Retryable: failure.Retryable, Details: failure.Details}
+	if !failure.Remote && failure.Code == CodeUnavailable {
+		own.Message = "the peer that serves it is not connected" // Its address is not the caller's business.
+	}
+	return own
+}

@@ -1,0 +1,65 @@
+package registry
+
+import (
+	"fmt"
+
+	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/trust"
+)
+
+// A Provenance says where an operation came from.
+type Provenance string
+
+// Package core documents each.
+const (
+	Local    Provenance = "local"
+	FromCall Provenance = "from_call"
+	Session  Provenance = "session"
+)
+
+// An Entry is an operation with its handler. It never changes once it is added.
+type Entry[H any] struct {
+	Spec
+	Provenance Provenance
+	Handler    H
+	// Composer is the caller of the operations that this one invokes, or nil.
+	Composer *trust.Identity
+	// Each of these is nil if any value will do. Details is by error code.
+	Input, Item *Validator
+	Details     map[string]*Validator
+	// Plumbing marks a part of the protocol, which is not listed, composed or counted.
+	Plumbing bool
+}
+
+// NewEntry checks spec and compiles its schemas. Those of an imported
+// operation are a peer's text, which we publish and leave to that peer to check.
+func NewEntry[H any](spec Spec, provenance Provenance, handler H) (*Entry[H], error) {
+	e := &Entry[H]{Spec: spec, Provenance: provenance, Handler: handler, Composer: spec.Authority.Identity()}
+	err := e.prepare()
+	if err == nil && provenance != FromCall {
+		err = e.compile()
+	}
+	if err != nil {
+		return nil, fault.New(fault.InvalidInput, "operation %s: %w", fault.Quote(spec.Name), err)
+	}
+	return e, nil
+}
+
+func (e *Entry[H]) compile() (err error) {
+	if e.Input, err = compile(e.InputSchema); err != nil {
+		return fmt.Errorf("input schema: %w", err)
+	}
+	if e.Item, err = compile(e.PublishSchema); err != nil {
+		return fmt.Errorf("publish schema: %w", err)
+	}
+	if _, err = compile(e.OutputSchema); err != nil {
+		return fmt.Errorf("output schema: %w", err)
+	}
+	e.Details = make(map[string]*Validator, len(e.Errors))
+	for _, declared := range e.Errors {
+		if e.Details[declared.Code], err = compile(declared.Schema); err != nil {
+			return fmt.Errorf("schema of error %q: %w", declared.Code, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,110 @@
+package socket
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"net"
+	"time"
+
+	"github.com/alknet-go/alknet/core/internal/transport"
+)
+
+// A conn is both the connection and its stream.
+type conn struct {
+	*Link
+	beneath *beneathTLS // nil without TLS
+	halfOff chan struct{}
+}
+
+// beneathTLS is a socket as TLS uses it.
+type beneathTLS struct {
+	net.Conn
+	cork   Cork
+	hungUp bool // only the reader uses it
+}
+
+func (b *beneathTLS) NetConn() net.Conn           { return b.Conn }
+func (b *beneathTLS) Write(p []byte) (int, error) { return b.cork.Write(p) }
+
+func (b *beneathTLS) Read(p []byte) (int, error) {
+	n, err := b.Conn.Read(p)
+	b.hungUp = errors.Is(err, io.EOF)
+	return n, err
+}
+
+// establish takes over raw, and runs the TLS handshake if options have one.
+func establish(ctx context.Context, raw net.Conn, options transport.Options, side func(net.Conn, *tls.Config) *tls.Conn) (transport.Conn, error) {
+	c := &conn{halfOff: make(chan struct{})}
+	if options.TLS != nil {
+		c.beneath = &beneathTLS{Conn: raw, cork: Cork{To: raw}}
+		config := transport.WithALPN(options.TLS)
+		config.DynamicRecordSizingDisabled = true
+		secure := side(c.beneath, config)
+		if err := secure.HandshakeContext(ctx); err != nil {
+			_ = raw.Close()
+			return nil, err
+		}
+		raw = secure
+	}
+	c.Link = NewLink(raw, options.IdleTimeout)
+	return c, nil
+}
+
+// Dial connects over "tcp" or "unix".
+func Dial(ctx context.Context, network, address string, options transport.Options) (transport.Conn, error) {
+	raw, err := new(net.Dialer).DialContext(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	return establish(ctx, raw, options, tls.Client)
+}
+
+func (c *conn) OnlyStream() transport.Stream { return c }
+
+func (c *conn) Read(p []byte) (int, error) {
+	n, err := c.Link.Read(p)
+	// Over TLS, only the alert ends a half. The socket's end without it is a lost connection.
+	if !errors.Is(err, io.EOF) || c.beneath != nil && c.beneath.hungUp {
+		return n, Lost(err)
+	}
+	close(c.halfOff) // The stream is not read again.
+	return n, io.EOF
+}
+
+func (c *conn) Write(p []byte) (int, error) {
+	const recordSize = 16 << 10
+	if c.beneath == nil || len(p) <= recordSize {
+		return c.Link.Write(p)
+	}
+	c.beneath.cork.Hold()
+	n, err := c.Link.Write(p)
+	return n, errors.Join(err, c.beneath.cork.Release())
+}
+
+func (c *conn) CloseWrite() {
+	if half, ok := c.conn.(interface{ CloseWrite() error }); ok {
+		_ = half.CloseWrite() // If the socket is broken, Read says how.
+	}
+}
+
+// AcceptStream waits for the end. Once the peer has ended its half, no read
+// will show that it has gone altogether, but an empty write does.
+func (c *conn) AcceptStream() (transport.Stream, error) {
+	select {
+	case <-c.ended:
+		return nil, net.ErrClosed
+	case <-c.halfOff:
+	}
+	for probes := time.Tick(100 * time.Millisecond); ; {
+		select {
+		case <-c.ended:
+			return nil, net.ErrClosed
+		case <-probes:
+			if _, err := c.raw().Write(nil); err != nil {
+				return nil, transport.ErrClosedByPeer
+			}
+		}
+	}
+}

@@ -1,0 +1,9 @@
+//go:build !linux
+
+package socket
+
+import "net"
+
+func limitUnsent(*net.TCPConn) {}
+
+func makePrivate(uintptr) error { return nil }

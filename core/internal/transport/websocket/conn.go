@@ -1,0 +1,175 @@
+// Package websocket is the WebSocket transport, on coder/websocket. Each frame
+// is a text message without its prefix, and each piece a binary one. It imports
+// only transport, socket and wire.
+package websocket
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	ws "github.com/coder/websocket"
+
+	"github.com/alknet-go/alknet/core/internal/transport"
+	"github.com/alknet-go/alknet/core/internal/transport/socket"
+	"github.com/alknet-go/alknet/core/internal/wire"
+)
+
+// A Conn is both a connection and its stream, which is a [wire.MessageSource].
+type Conn struct {
+	*socket.Link
+	// Ping makes the peer answer. A dialect may replace it before AcceptStream.
+	Ping func()
+
+	ws      *ws.Conn
+	cork    socket.Cork
+	idle    time.Duration
+	message io.Reader // being read
+
+	unfinished io.WriteCloser // a message of which Write has had only a part
+	missing    int
+}
+
+// corked is the socket as the library uses it.
+type corked struct {
+	net.Conn
+	c *Conn
+}
+
+func (s corked) Read(p []byte) (int, error)  { return s.c.Link.Read(p) }
+func (s corked) Write(p []byte) (int, error) { return s.c.cork.Write(p) }
+
+func (s corked) Close() error {
+	s.c.Link.Close()
+	return nil
+}
+
+// adopt takes over a socket, and returns it as the library must use it.
+func (c *Conn) adopt(conn net.Conn, idle time.Duration) net.Conn {
+	c.Link, c.idle = socket.NewLink(conn, idle), idle
+	c.cork.To = c.Link
+	return corked{conn, c}
+}
+
+func (c *Conn) upgraded(conn *ws.Conn) *Conn {
+	c.ws, c.Ping = conn, c.sendPing
+	conn.SetReadLimit(-1) // The reader has a limit of its own.
+	c.ExpectPongs()
+	return c
+}
+
+func (c *Conn) sendPing() {
+	ctx, cancel := context.WithTimeout(context.Background(), max(c.idle, time.Second))
+	defer cancel()
+	_ = c.ws.Ping(ctx) // The link notices if nothing comes.
+}
+
+// OnlyStream implements [transport.Conn].
+func (c *Conn) OnlyStream() transport.Stream { return c }
+
+// AcceptStream pings the peer until the end.
+func (c *Conn) AcceptStream() (transport.Stream, error) {
+	for pings := time.Tick(c.idle / 3); ; {
+		select {
+		case <-pings:
+			c.Ping()
+		case <-c.Ended():
+			_ = c.ws.CloseNow() // The socket is closed, and this frees the library's buffers.
+			return nil, net.ErrClosed
+		}
+	}
+}
+
+// NextMessage implements [wire.MessageSource].
+func (c *Conn) NextMessage() (isBinary bool, err error) {
+	var kind ws.MessageType
+	kind, c.message, err = c.ws.Reader(context.Background())
+	return kind == ws.MessageBinary, explain(err)
+}
+
+// Read reads the current message.
+func (c *Conn) Read(p []byte) (int, error) {
+	n, err := c.message.Read(p)
+	if err != io.EOF { //nolint:errorlint // An error that wraps it is the socket's end, and not the message's.
+		err = explain(err)
+	}
+	return n, err
+}
+
+// A CloseError has the status with which the peer closed the connection.
+type CloseError struct {
+	Status int
+	reason string
+}
+
+func (e *CloseError) Error() string {
+	return fmt.Sprintf("%v with status %d %.200q", transport.ErrClosedByPeer, e.Status, e.reason)
+}
+
+func (e *CloseError) Unwrap() error { return transport.ErrClosedByPeer }
+
+func explain(err error) error {
+	if closed, ok := errors.AsType[ws.CloseError](err); ok {
+		return &CloseError{int(closed.Code), closed.Reason}
+	}
+	return socket.Lost(err)
+}
+
+// Write takes frames and pieces with their prefixes. Only a body may be split between calls.
+func (c *Conn) Write(p []byte) (int, error) {
+	return len(p), c.Together(func() (err error) {
+		for rest := p; len(rest) > 0 && err == nil; {
+			rest, err = c.writeNext(rest)
+		}
+		return err
+	})
+}
+
+func (c *Conn) writeNext(p []byte) (rest []byte, err error) {
+	if c.unfinished == nil {
+		prefix, kind := binary.BigEndian.Uint32(p), ws.MessageText
+		if prefix&wire.PieceFlag != 0 {
+			kind = ws.MessageBinary
+		}
+		p, c.missing = p[wire.PrefixLen:], int(prefix&^wire.PieceFlag)
+		if c.missing <= len(p) {
+			return p[c.missing:], c.ws.Write(context.Background(), kind, p[:c.missing])
+		}
+		if c.unfinished, err = c.ws.Writer(context.Background(), kind); err != nil {
+			return nil, err
+		}
+	}
+	n, err := c.unfinished.Write(p[:min(len(p), c.missing)])
+	if c.missing -= n; c.missing == 0 && err == nil {
+		err, c.unfinished = c.unfinished.Close(), nil
+	}
+	return p[n:], err
+}
+
+// Together sends the messages that write makes in as few packets as it can.
+// Only the stream's writer may call it.
+func (c *Conn) Together(write func() error) error {
+	c.cork.Hold()
+	return socket.Lost(errors.Join(write(), c.cork.Release()))
+}
+
+// Flush sends what Together has gathered so far.
+func (c *Conn) Flush() error { return c.cork.Flush() }
+
+// WriteBinary sends one message. It is safe for concurrent use.
+func (c *Conn) WriteBinary(message []byte) error {
+	return c.ws.Write(context.Background(), ws.MessageBinary, message)
+}
+
+// CloseWrite starts the closing handshake, which ends both halves.
+func (c *Conn) CloseWrite() { c.CloseWith(int(ws.StatusNormalClosure), "") }
+
+// CloseWith runs the closing handshake, for half a second at most.
+func (c *Conn) CloseWith(status int, reason string) {
+	defer time.AfterFunc(500*time.Millisecond, c.Close).Stop()
+	_ = c.ws.Close(ws.StatusCode(status), reason) // The connection is closed whatever it returns.
+}

@@ -1,0 +1,59 @@
+package websocket
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+
+	ws "github.com/coder/websocket"
+
+	"github.com/alknet-go/alknet/core/internal/transport"
+)
+
+// Dial connects straight to the endpoint, and asks for subprotocol unless that is empty.
+func Dial(ctx context.Context, e transport.Endpoint, subprotocol string, options transport.Options) (*Conn, error) {
+	raw, err := new(net.Dialer).DialContext(ctx, "tcp", e.Address())
+	if err != nil {
+		return nil, err
+	}
+	if options.TLS != nil {
+		config := options.TLS.Clone()
+		config.NextProtos = []string{httpALPN, transport.ALPN} // The second asks to be asked for a certificate.
+		secure := tls.Client(raw, config)
+		if err := secure.HandshakeContext(ctx); err != nil {
+			_ = raw.Close()
+			return nil, err
+		}
+		raw = secure
+	}
+
+	c := new(Conn)
+	connected := c.adopt(raw, options.IdleTimeout)
+	dialOptions := &ws.DialOptions{HTTPClient: &http.Client{
+		Transport: &http.Transport{
+			DialContext:            func(context.Context, string, string) (net.Conn, error) { return connected, nil },
+			MaxResponseHeaderBytes: maxHeader,
+		},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+	if subprotocol != "" {
+		dialOptions.Subprotocols = []string{subprotocol}
+	}
+	target := url.URL{Scheme: transport.WS, Host: e.Address(), Path: e.Path, RawQuery: e.Query} // TLS is in place already.
+	conn, response, err := ws.Dial(ctx, target.String(), dialOptions)                           //nolint:bodyclose // The library does.
+	if err == nil {
+		return c.upgraded(conn), nil
+	}
+	c.Close()
+	if response != nil && response.StatusCode != http.StatusSwitchingProtocols {
+		return nil, fmt.Errorf("the server answered the WebSocket handshake with status %d", response.StatusCode)
+	}
+	if failed, ok := errors.AsType[*url.Error](err); ok {
+		err = failed.Err // The URL's query may hold a secret.
+	}
+	return nil, err
+}

@@ -1,0 +1,29 @@
+package wire
+
+import (
+	"math/bits"
+	"sync"
+)
+
+// Large buffers are reused, because the runtime clears new ones and then has to
+// collect them. Each pool holds those of one power of two.
+var pools [25]sync.Pool
+
+// NewBuffer returns an empty buffer with room for size bytes, and less than twice that.
+func NewBuffer(size int) []byte {
+	class := bits.Len(uint(size - 1)) //nolint:gosec // Sizes are positive.
+	if size <= reusedBuffer || class >= len(pools) {
+		return make([]byte, 0, size)
+	}
+	if buffer, ok := pools[class].Get().(*[]byte); ok {
+		return (*buffer)[:0]
+	}
+	return make([]byte, 0, 1<<class)
+}
+
+// Recycle gives up a buffer from [NewBuffer].
+func Recycle(buffer []byte) {
+	if class := bits.Len(uint(cap(buffer) - 1)); cap(buffer) > reusedBuffer && class < len(pools) && cap(buffer) == 1<<class { //nolint:gosec // As above.
+		pools[class].Put(&buffer)
+	}
+}

@@ -1,0 +1,91 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"io"
+	"time"
+)
+
+// With the pieces extension, a stream carries a second sequence of frames, cut
+// into pieces that travel between the frames of the first. A large frame sent
+// that way holds up no small one.
+const (
+	// PieceFlag is set in the prefix of a piece, which no frame's length can do.
+	PieceFlag = 1 << 31
+	// PieceSize is that of every piece but a frame's last, with its prefix.
+	PieceSize = reusedBuffer
+
+	pieceBody = PieceSize - PrefixLen
+)
+
+// PiecesLen returns how many bytes [Frame.AppendPieces] appends.
+func (f Frame) PiecesLen() int {
+	size := PrefixLen + f.Len()
+	return size + (size+pieceBody-1)/pieceBody*PrefixLen
+}
+
+// AppendPieces appends what [Frame.AppendTo] would, cut into pieces.
+func (f Frame) AppendPieces(dst []byte) []byte {
+	var prefix [PrefixLen]byte
+	binary.BigEndian.PutUint32(prefix[:], uint32(f.Len())) //nolint:gosec // Senders hold Len to the frame limit.
+	left, room := PrefixLen+f.Len(), 0
+	for _, part := range [...][]byte{prefix[:], f.head, f.value, []byte(envelopeEnd)} {
+		for len(part) > 0 {
+			if room == 0 {
+				room = min(left, pieceBody)
+				dst = binary.BigEndian.AppendUint32(dst, PieceFlag|uint32(room)) //nolint:gosec // At most pieceBody.
+			}
+			n := min(room, len(part))
+			dst, part, room, left = append(dst, part[:n]...), part[n:], room-n, left-n
+		}
+	}
+	return dst
+}
+
+var errPieceUsedUp = errors.New("the piece is used up")
+
+// A piece is the [Source] of the reader that puts pieces together again.
+type piece []byte
+
+func (p *piece) Read(dst []byte) (int, error) {
+	if len(*p) == 0 {
+		return 0, errPieceUsedUp
+	}
+	n := copy(dst, *p)
+	*p = (*p)[n:]
+	return n, nil
+}
+
+func (*piece) SetReadDeadline(time.Time) error { return nil }
+
+// Next returns the next frame's body. If keep is true the caller may keep it;
+// otherwise it is valid until the next call. With [ErrNoRoom], body is the
+// start of the frame. [io.EOF] comes only between frames.
+func (r *Reader) Next() (body []byte, keep bool, err error) {
+	for {
+		if r.joining {
+			if body, keep, _, err = r.joined.nextFrame(); !errors.Is(err, errPieceUsedUp) {
+				return body, keep, err
+			}
+			r.joined.err, r.joining = nil, false
+		}
+		var isPiece bool
+		if _, ok := r.Source.(MessageSource); ok {
+			body, keep, isPiece, err = r.NextMessage()
+		} else {
+			body, keep, isPiece, err = r.nextFrame()
+		}
+		switch {
+		case errors.Is(err, io.EOF) && r.joined.midFrame():
+			return nil, false, io.ErrUnexpectedEOF
+		case !isPiece:
+			return body, keep, err
+		case err != nil:
+			return nil, false, errors.Join(ErrLength, errors.New("no room for a piece"))
+		case r.joined == nil:
+			r.joined = &Reader{Source: &r.piece, Budget: r.Budget, MaxFrame: r.MaxFrame, nested: true}
+		}
+		r.piece, r.joining = body, true
+	}
+}

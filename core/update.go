@@ -1,0 +1,86 @@
+package core
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+
+	"github.com/alknet-go/alknet/core/internal/credentials"
+	"github.com/alknet-go/alknet/core/internal/fault"
+)
+
+// An Update replaces parts of a running node's [Config], which describes each.
+// What is zero stays as it is.
+type Update struct {
+	IdentityFile string           `json:"identity_file"`
+	CertFile     string           `json:"cert_file"`
+	KeyFile      string           `json:"key_file"`
+	Certificate  *tls.Certificate `json:"-"`
+	// Identities replace the whole table. To empty that, give an empty list that is not nil.
+	Identities []IdentityEntry `json:"identities"`
+}
+
+type ownCertificate struct {
+	certificate *tls.Certificate
+	leaf        *x509.Certificate
+	fingerprint string
+}
+
+// Update applies all of u or, after an error, none. New connections get the new
+// certificate. The new table holds from the next request, on every connection.
+func (n *Node) Update(u Update) error {
+	table, err := newTable(u.Identities)
+	own := n.own.Load()
+	if err == nil && (own == nil || u.IdentityFile != "" || u.CertFile != "" || u.KeyFile != "" || u.Certificate != nil) {
+		own = new(ownCertificate)
+		if own.certificate, err = u.certificate(); err == nil {
+			own.fingerprint = credentials.Fingerprint(own.certificate.Certificate[0])
+			own.leaf, err = x509.ParseCertificate(own.certificate.Certificate[0])
+		}
+		if err == nil {
+			n.own.Store(own)
+		}
+	}
+	if err != nil {
+		return fault.New(CodeInvalidInput, "%w", err)
+	}
+	if u.Identities != nil {
+		n.host.Identities.Store(table)
+	}
+	return nil
+}
+
+// Fingerprint returns the pin of the node's certificate: "SHA256:" and its digest.
+func (n *Node) Fingerprint() string { return n.own.Load().fingerprint }
+
+func (n *Node) currentCertificate() *tls.Certificate { return n.own.Load().certificate }
+
+func (u *Update) certificate() (*tls.Certificate, error) {
+	inFiles := u.CertFile != "" || u.KeyFile != ""
+	switch {
+	case u.IdentityFile != "" && inFiles, u.Certificate != nil && (inFiles || u.IdentityFile != ""):
+		return nil, errors.New("give either an identity file or a certificate, not both")
+	case inFiles && (u.CertFile == "" || u.KeyFile == ""):
+		return nil, errors.New("a certificate file and a key file go together")
+	case inFiles:
+		return credentials.Load(u.CertFile, u.KeyFile)
+	case u.IdentityFile != "":
+		return credentials.LoadOrCreate(u.IdentityFile)
+	case u.Certificate == nil:
+		return credentials.Generate()
+	case len(u.Certificate.Certificate) == 0 || u.Certificate.PrivateKey == nil:
+		return nil, errors.New("the certificate lacks its chain or its key")
+	default:
+		return u.Certificate, nil
+	}
+}
+
+// CreateIdentityFile writes a new identity for [Config.IdentityFile], readable
+// by its owner alone, and returns its fingerprint. It never replaces a file.
+func CreateIdentityFile(path string) (fingerprint string, err error) {
+	certificate, err := credentials.Create(path)
+	if err != nil {
+		return "", fault.New(CodeInvalidInput, "%w", err)
+	}
+	return credentials.Fingerprint(certificate.Certificate[0]), nil
+}
