@@ -72,7 +72,7 @@ type Conn struct {
 	library      bool // the peer is shaped like rpc_ex, and not like its specification
 	compress     bool
 	capabilities []string
-	caller       []byte // how we describe ourselves, as a term
+	caller       []byte // the field that describes us, with its key
 
 	receiving chan struct{} // closed once inbound is set
 	inbound   *engine.Inbound
@@ -81,10 +81,12 @@ type Conn struct {
 	decoder    wire.Decoder
 	unfinished []byte // the start of a frame
 	scratch    []byte
-	discovered bool
+	routesDue  time.Time // zero until they have been asked for
 
-	routes     atomic.Pointer[map[string]route]
-	routesCame chan struct{}
+	routes           atomic.Pointer[map[string]route]
+	routesCame       chan struct{}
+	binaryRoutes     chan struct{} // closed by noteBinaryRoutes: the peer has said that it has no others
+	noteBinaryRoutes func()
 
 	mu      sync.Mutex
 	streams map[string]int64 // by ID, how many chunks each subscription that we serve has had
@@ -95,17 +97,19 @@ func New(socket *websocket.Conn, options Options, host *engine.Host) *Conn {
 	const envelopeDepth = 2
 	mapping := etf.Mapping{MaxDepth: host.MaxDepth - envelopeDepth, MaxBytes: host.MaxFrameBytes}
 	c := &Conn{
-		Conn:       socket,
-		limits:     host.Limits,
-		log:        host.Log,
-		payloads:   mapping,
-		remarks:    mapping,
-		compress:   !options.uncompressed,
-		decoder:    wire.Decoder{MaxDepth: host.MaxDepth},
-		receiving:  make(chan struct{}),
-		routesCame: make(chan struct{}),
-		streams:    make(map[string]int64),
+		Conn:         socket,
+		limits:       host.Limits,
+		log:          host.Log,
+		payloads:     mapping,
+		remarks:      mapping,
+		compress:     !options.uncompressed,
+		decoder:      wire.Decoder{MaxDepth: host.MaxDepth},
+		receiving:    make(chan struct{}),
+		routesCame:   make(chan struct{}),
+		binaryRoutes: make(chan struct{}),
+		streams:      make(map[string]int64),
 	}
+	c.noteBinaryRoutes = sync.OnceFunc(func() { close(c.binaryRoutes) })
 	c.payloads.AtomKeys, c.payloads.Tagged, c.remarks.Lenient = options.atomKeys, options.tagged, true
 	return c
 }
@@ -117,8 +121,8 @@ func (c *Conn) OnlyStream() transport.Stream { return c }
 func (c *Conn) attach(conn *engine.Conn, role, id string) {
 	conn.AgreeOnCasts()
 	c.typeOf = conn.TypeOf
-	c.caller = etf.AppendBinary(key(etf.AppendMap(nil, 2), "id"), id)
-	c.caller = etf.AppendAtom(key(c.caller, "role"), role)
+	c.caller = etf.AppendBinary(c.specifiedAtom(etf.AppendMap(c.specifiedAtom(nil, "caller"), 2), "id"), id)
+	c.caller = c.specifiedAtom(c.specifiedAtom(c.caller, "role"), role)
 	if ping := c.Ping; !c.library { // The library ignores heartbeats, and lacks their atoms.
 		c.Ping = func() {
 			frame := etf.AppendInt(key(envelope(nil, "heartbeat", 2), "ts"), time.Now().UnixMilli())
@@ -134,6 +138,14 @@ func envelope(dst []byte, kind string, fields int) []byte {
 }
 
 func key(dst []byte, name string) []byte { return etf.AppendAtom(dst, name) }
+
+// specifiedAtom appends a name that only the specification has, so the library gets a binary.
+func (c *Conn) specifiedAtom(dst []byte, name string) []byte {
+	if c.library {
+		return etf.AppendBinary(dst, name)
+	}
+	return etf.AppendAtom(dst, name)
+}
 
 func (c *Conn) send(frame []byte) error {
 	if c.compress {

@@ -19,6 +19,7 @@ import (
 const (
 	// discoveryWait is how long the first call waits to learn the form of its route.
 	discoveryWait = 2 * time.Second
+	discoveryID   = "discover"
 	maxRoutes     = 10_000
 	maxRouteBytes = 1 << 10
 )
@@ -29,20 +30,28 @@ type route struct {
 	kind registry.Type
 }
 
+// appendDiscover tells the form of our own routes. Two nodes that ask each other
+// at once would otherwise both wait, each with the other's answer queued behind.
 func appendDiscover(dst []byte, id string) []byte {
 	dst = etf.AppendBinary(key(envelope(dst, "discover", 3), "msg_id"), id)
-	return etf.AppendMap(key(etf.AppendAtom(key(dst, "scope"), "all"), "meta"), 0)
+	dst = etf.AppendMap(key(etf.AppendAtom(key(dst, "scope"), "all"), "meta"), 1)
+	return etf.AppendBinary(etf.AppendBinary(dst, "routes"), "binaries")
 }
 
-// lookUp returns a route of the peer's, which it asks for the first time.
-func (c *Conn) lookUp(name string) (route, bool) {
-	if !c.discovered && c.routes.Load() == nil && slices.Contains(c.capabilities, "discover") {
-		c.discovered = true
-		if c.send(appendDiscover(nil, "discover")) == nil && c.Flush() == nil {
+// lookUp returns a route of the peer's, which it asks for the first time. It
+// waits for the answer until that is due, or needless is closed.
+func (c *Conn) lookUp(name string, needless <-chan struct{}) (route, bool) {
+	if c.routes.Load() == nil && slices.Contains(c.capabilities, "discover") {
+		if c.routesDue.IsZero() {
+			c.routesDue = time.Now().Add(discoveryWait)
+			_ = c.send(appendDiscover(nil, discoveryID)) // If it fails, so does the flush or the next write.
+		}
+		if wait := time.Until(c.routesDue); wait > 0 && c.Flush() == nil {
 			select {
 			case <-c.routesCame:
+			case <-needless:
 			case <-c.Ended():
-			case <-time.After(discoveryWait):
+			case <-time.After(wait):
 			}
 		}
 	}
@@ -55,7 +64,7 @@ func (c *Conn) lookUp(name string) (route, bool) {
 }
 
 func (c *Conn) appendRoute(dst []byte, name string) []byte {
-	if listed, ok := c.lookUp(name); ok {
+	if listed, ok := c.lookUp(name, c.binaryRoutes); ok {
 		return append(dst, listed.term...)
 	}
 	return etf.AppendBinary(dst, name)
@@ -93,7 +102,7 @@ func (c *Conn) describe(m *wire.Message) *fault.Error {
 	}
 	_ = jsonv2.Unmarshal(m.Value, &query) // With no name, nothing is found.
 	name := strings.TrimPrefix(query.Name, "/")
-	listed, ok := c.lookUp(name)
+	listed, ok := c.lookUp(name, nil)
 	if !ok {
 		return registry.NotFound(name)
 	}
@@ -107,6 +116,9 @@ func (c *Conn) describe(m *wire.Message) *fault.Error {
 
 // receiveDiscover asks the engine, which knows what this caller may see.
 func (c *Conn) receiveDiscover(p *payload) {
+	if string(p.meta.Field("routes").Text()) == "binaries" {
+		c.noteBinaryRoutes()
+	}
 	scopes := map[string]answerKind{"all": allRoutes, "call": callRoutes, "cast": castRoutes, "stream": streamRoutes}
 	scope, known := scopes[strings.TrimSuffix(string(p.scope.Text()), "s")]
 	if !known {

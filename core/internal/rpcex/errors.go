@@ -51,7 +51,11 @@ func (c *Conn) appendFailure(dst []byte, id string, failure *fault.Error) []byte
 		detailed = etf.AppendBinary(dst, failure.Message)
 	}
 	dst = etf.AppendBinary(etf.AppendBinary(etf.AppendMap(key(detailed, "meta"), 2), "message"), failure.Message)
-	return etf.AppendAtom(etf.AppendBinary(dst, "retryable"), strconv.FormatBool(failure.Retryable))
+	dst = etf.AppendAtom(etf.AppendBinary(dst, "retryable"), strconv.FormatBool(failure.Retryable))
+	if err := c.checkSize(dst); err != nil { // This one is below any limit.
+		return c.appendFailure(nil, id, badOutput("the error", err))
+	}
+	return dst
 }
 
 func (c *Conn) readFailure(reason, detail, meta etf.Term) *fault.Error {
@@ -93,6 +97,15 @@ func codeOf(name string) fault.Code {
 		}
 	}
 	return fault.Code(name)
+}
+
+// badOutput is the error for what a handler gave, which is no fault of its caller's.
+func badOutput(what string, cause error) *fault.Error {
+	failure := untranslatable(what, cause)
+	if failure.Code == fault.InvalidInput {
+		failure.Code = fault.Internal
+	}
+	return failure
 }
 
 // untranslatable is the error for a value that the other form cannot hold.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
@@ -28,7 +29,7 @@ func (unlimited) Release(int)      {}
 func (c *Conn) Greet(ctx context.Context, conn *engine.Conn, self, token string) error {
 	defer context.AfterFunc(ctx, c.Close)()
 	hello := etf.AppendList(key(envelope(nil, "hello", 5), "supported_encodings"), []string{"etf"}, etf.AppendAtom)
-	hello = key(c.appendTerms(hello, ourCapabilities), "meta")
+	hello = key(c.appendParameters(hello, ourCapabilities), "meta")
 	if token == "" {
 		hello = etf.AppendMap(hello, 0)
 	} else {
@@ -81,7 +82,7 @@ func (c *Conn) Welcome(ctx context.Context, conn *engine.Conn, self string) erro
 	if !c.library {
 		welcome = etf.AppendMap(etf.AppendAtom(etf.AppendTuple(etf.Begin(nil), 2), "welcome"), 5)
 	}
-	welcome = c.appendTerms(etf.AppendAtom(key(welcome, "encoding"), "etf"), c.capabilities)
+	welcome = c.appendParameters(etf.AppendAtom(key(welcome, "encoding"), "etf"), c.capabilities)
 	c.attach(conn, "server", self)
 	return c.WriteBinary(etf.AppendMap(key(welcome, "meta"), 0)) // Never the client's, which holds its credentials.
 }
@@ -89,7 +90,9 @@ func (c *Conn) Welcome(ctx context.Context, conn *engine.Conn, self string) erro
 func (c *Conn) authenticate(ctx context.Context, conn *engine.Conn, auth etf.Term) error {
 	var claim engine.Claim
 	if !auth.IsNil() {
-		claim.Token = string(auth.Field("token").Text())
+		if token := auth.Field("token"); !token.IsAtom() {
+			claim.Token = string(token.Text())
+		}
 		var err error
 		if claim.Auth, err = c.remarks.AppendJSON(nil, auth); err != nil {
 			return c.hangUp("authentication_failed", "the credentials cannot be read")
@@ -104,8 +107,8 @@ func (c *Conn) authenticate(ctx context.Context, conn *engine.Conn, auth etf.Ter
 	return nil
 }
 
-// appendTerms appends the three fields that a hello and a welcome share.
-func (c *Conn) appendTerms(dst []byte, capabilities []string) []byte {
+// appendParameters appends the three fields that a hello and a welcome share.
+func (c *Conn) appendParameters(dst []byte, capabilities []string) []byte {
 	compression := map[bool]string{true: "enabled", false: "disabled"}[c.compress]
 	dst = etf.AppendInt(key(dst, "protocol_version"), version)
 	dst = etf.AppendAtom(key(dst, "compression"), compression)
@@ -119,6 +122,7 @@ func (c *Conn) readGreeting() (kind string, payload etf.Term, err error) {
 	if err != nil {
 		return "", nil, err
 	}
+	_ = c.SetReadDeadline(time.Time{}) // The next reader does not know that this one set it.
 	term, err := etf.Parse(body, maxGreeting, unlimited{}.Reserve)
 	if err != nil {
 		return "", nil, c.hangUp("invalid_frame", err.Error())

@@ -23,14 +23,29 @@ type payload struct {
 	msgID, route, value, meta, caller, timeout, reason, detail, event, scope, entries etf.Term
 }
 
-func readPayload(fields etf.Term) (p payload) {
+// keysOf returns the keys that differ between kinds of frame. In any other kind they are unknown.
+func keysOf(kind string) (value, reason, detail string) {
+	switch kind {
+	case "reply":
+		return "result", "reason", "detail"
+	case "stream", "stream_error":
+		return "chunk", "code", "error"
+	case "notify":
+		return "data", "reason", "detail"
+	default:
+		return "args", "reason", "detail"
+	}
+}
+
+func readPayload(kind string, fields etf.Term) (p payload) {
+	valueKey, reasonKey, detailKey := keysOf(kind)
 	for name, value := range fields.Fields() {
 		switch string(name) {
 		case "msg_id":
 			p.msgID = value
 		case "route":
 			p.route = value
-		case "args", "result", "chunk", "data":
+		case valueKey:
 			p.value = value
 		case "meta":
 			p.meta = value
@@ -38,9 +53,9 @@ func readPayload(fields etf.Term) (p payload) {
 			p.caller = value
 		case "timeout_ms":
 			p.timeout = value
-		case "reason", "code":
+		case reasonKey:
 			p.reason = value
-		case "detail", "error":
+		case detailKey:
 			p.detail = value
 		case "event":
 			p.event = value
@@ -57,6 +72,9 @@ func readPayload(fields etf.Term) (p payload) {
 func (c *Conn) Receive(from *wire.Reader, to *engine.Inbound) error {
 	c.inbound = to
 	close(c.receiving)
+	if c.typeOf == nil { // Frames that came behind the greeting may still be buffered.
+		return errors.New("the handshake failed")
+	}
 	reserved := 0
 	reserve := func(n int) bool {
 		granted := from.Budget.Reserve(n)
@@ -100,17 +118,19 @@ func (c *Conn) receive(frame etf.Term) error {
 	if _, versioned := parts[1].Int(); !parts[0].IsAtom() || !versioned || !parts[2].IsMap() {
 		return errors.New("a frame is {type, version, payload}")
 	}
-	p := readPayload(parts[2])
+	p := readPayload(string(kind), parts[2])
 	hasID := !p.msgID.IsNil() && len(p.msgID) <= maxID
 	switch string(kind) {
-	case "call", "discover":
-		if !hasID {
+	case "call", "discover", "reply", "stream", "stream_end", "stream_error", "discover_reply":
+		switch {
+		case !hasID:
 			return fmt.Errorf("a %s needs a msg_id of up to %d bytes", kind, maxID)
-		}
-		if string(kind) == "call" {
+		case string(kind) == "call":
 			c.receiveCall(&p)
-		} else {
+		case string(kind) == "discover":
 			c.receiveDiscover(&p)
+		default:
+			c.receiveAnswer(string(kind), &p)
 		}
 	case "cast":
 		if p.route.IsNil() || p.route.Text() == nil {
@@ -120,7 +140,7 @@ func (c *Conn) receive(frame etf.Term) error {
 		c.deliver(&m, c.readRequest(&m, &p))
 	case "notify":
 		c.receiveNotify(&p)
-	case "reply", "stream", "stream_end", "error", "stream_error", "discover_reply":
+	case "error":
 		if hasID { // The library reports a failed cast with none.
 			c.receiveAnswer(string(kind), &p)
 		}
@@ -133,7 +153,7 @@ func (c *Conn) deliver(m *wire.Message, refusal *fault.Error) {
 	if refusal != nil {
 		c.inbound.Reject(m, refusal)
 	} else {
-		c.inbound.Deliver(m, envelope+len(m.Value)+len(m.Meta))
+		c.inbound.Deliver(m, envelope+cap(m.Value)+cap(m.Meta))
 	}
 }
 
@@ -186,7 +206,7 @@ func (c *Conn) readMeta(p *payload) (meta []byte, err error) {
 	} else if meta, err = c.remarks.AppendJSON(meta, p.meta); err != nil {
 		return nil, err
 	}
-	if p.caller.IsNil() {
+	if p.caller.IsNil() || p.meta.Field(callerKey) != nil { // A relay has passed on the first caller.
 		return meta, nil
 	}
 	if meta = meta[:len(meta)-1]; len(meta) > 1 {
@@ -228,13 +248,16 @@ func (c *Conn) receiveAnswer(kind string, p *payload) {
 	case "stream_end":
 		m.Kind = wire.Completed
 	default:
+		if m.ID == discoveryID { // Calls need not wait for what will not come.
+			c.receiveRoutes(nil)
+		}
 		m.Kind, m.Err = wire.Failed, c.readFailure(p.reason, p.detail, p.meta)
 	}
 	if err != nil {
-		c.deliver(&m, untranslatable("the result", err))
+		c.deliver(&m, badOutput("the result", err))
 		return
 	}
-	if c.deliver(&m, nil); kind == "reply" { // A subscriber has all that there is.
+	if c.deliver(&m, nil); kind == "reply" || kind == "discover_reply" { // A subscriber has all that there is.
 		c.deliver(&wire.Message{Kind: wire.Completed, ID: m.ID}, nil)
 	}
 }

@@ -1,13 +1,13 @@
 package rpcex
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
 
-	jsonv2 "github.com/goccy/go-json/v2"
-
 	"github.com/goccy/go-json/jsontext"
+	jsonv2 "github.com/goccy/go-json/v2"
 
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/registry"
@@ -64,9 +64,21 @@ func (c *Conn) sendMessage(m *wire.Message) error {
 	return c.send(frame)
 }
 
+// checkSize is needed because a term can be larger than its JSON, and a peer
+// with our limit would end the connection for it.
+func (c *Conn) checkSize(frame []byte) error {
+	if len(frame) > c.limits.MaxFrameBytes {
+		return etf.ErrTooLarge
+	}
+	return nil
+}
+
 // request returns nil for one that it has answered itself.
 func (c *Conn) request(m *wire.Message) []byte {
 	frame, refusal := c.appendRequest(c.scratch, m)
+	if err := c.checkSize(frame); err != nil {
+		refusal = untranslatable("the request", err)
+	}
 	switch {
 	case refusal == nil:
 		return frame
@@ -109,7 +121,7 @@ func (c *Conn) appendRequest(dst []byte, m *wire.Message) ([]byte, *fault.Error)
 			dst = etf.AppendAtom(dst, "nil")
 		}
 	}
-	dst = append(key(c.appendRoute(key(dst, "route"), m.Operation), "caller"), c.caller...)
+	dst = append(c.appendRoute(key(dst, "route"), m.Operation), c.caller...)
 	dst, err := c.payloads.AppendTerm(key(dst, "args"), m.Value)
 	if err != nil {
 		return nil, untranslatable("the input", err)
@@ -139,12 +151,7 @@ func (c *Conn) appendNotify(dst []byte, m *wire.Message) ([]byte, *fault.Error) 
 		return nil, fault.New(fault.InvalidInput, `a notification is {"route": text, "event", "data"}`)
 	}
 	dst = etf.AppendBinary(key(envelope(dst, "notify", 4), "route"), notification.Route)
-	if c.library { // It lacks the atom.
-		dst = etf.AppendBinary(dst, "event")
-	} else {
-		dst = key(dst, "event")
-	}
-	dst, eventErr := c.payloads.AppendTerm(dst, notification.Event)
+	dst, eventErr := c.payloads.AppendTerm(c.specifiedAtom(dst, "event"), notification.Event)
 	dst, dataErr := c.payloads.AppendTerm(key(dst, "data"), notification.Data)
 	if err := errors.Join(eventErr, dataErr); err != nil {
 		return nil, untranslatable("the notification", err)
@@ -152,18 +159,21 @@ func (c *Conn) appendNotify(dst []byte, m *wire.Message) ([]byte, *fault.Error) 
 	return c.appendMeta(dst, m)
 }
 
-func (c *Conn) reply(m *wire.Message, kind answerKind) []byte {
+func (c *Conn) reply(m *wire.Message, kind answerKind) (frame []byte) {
+	var err error
 	switch {
 	case m.Kind != wire.Responded:
 		return c.appendFailure(c.scratch, m.ID, failureOf(m))
-	case kind != replyAnswer:
-		return c.appendRoutes(c.scratch, m, kind)
+	case kind == replyAnswer:
+		frame, err = c.payloads.AppendTerm(key(answer(c.scratch, "reply", m.ID, 2), "result"), m.Value)
+		frame = etf.AppendMap(key(frame, "meta"), 0)
+	default:
+		frame = c.appendRoutes(c.scratch, m, kind)
 	}
-	frame, err := c.payloads.AppendTerm(key(answer(c.scratch, "reply", m.ID, 2), "result"), m.Value)
-	if err != nil {
-		return c.appendFailure(c.scratch, m.ID, fault.New(fault.Internal, "the output cannot be translated: %w", err))
+	if err = cmp.Or(err, c.checkSize(frame)); err != nil {
+		return c.appendFailure(c.scratch, m.ID, badOutput("the output", err))
 	}
-	return etf.AppendMap(key(frame, "meta"), 0)
+	return frame
 }
 
 func failureOf(m *wire.Message) *fault.Error {
@@ -188,12 +198,13 @@ func (c *Conn) streamEvent(m *wire.Message) []byte {
 		return c.appendFailure(c.scratch, m.ID, failureOf(m))
 	}
 	frame, err := c.payloads.AppendTerm(key(answer(c.scratch, "stream", m.ID, 2), "chunk"), m.Value)
-	if err == nil {
-		return etf.AppendInt(key(etf.AppendMap(key(frame, "meta"), 1), "sequence"), sequence)
+	frame = etf.AppendInt(key(etf.AppendMap(key(frame, "meta"), 1), "sequence"), sequence)
+	if err = cmp.Or(err, c.checkSize(frame)); err == nil {
+		return frame
 	}
 	c.advanceStream(m.ID, true)
 	c.inbound.Deliver(&wire.Message{Kind: wire.Aborted, ID: m.ID}, 0)
-	return c.appendFailure(c.scratch, m.ID, fault.New(fault.Internal, "an item cannot be translated: %w", err))
+	return c.appendFailure(c.scratch, m.ID, badOutput("an item", err))
 }
 
 // openStream reports false if the ID is in use.

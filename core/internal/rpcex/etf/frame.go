@@ -41,11 +41,13 @@ func inflate(b []byte, limit int, reserve func(int) bool) ([]byte, error) {
 	if declared > int64(limit) {
 		return nil, fmt.Errorf("its %d bytes are above the limit of %d", declared, limit)
 	}
+	source := bytes.NewReader(b[4:])
+	defer source.Reset(nil) // The pool must not keep the frame alive.
 	var err error
 	inflater, _ := inflaters.Get().(io.Reader)
 	if reusable, ok := inflater.(zlib.Resetter); ok {
-		err = reusable.Reset(bytes.NewReader(b[4:]), nil)
-	} else if inflater, err = zlib.NewReader(bytes.NewReader(b[4:])); err != nil {
+		err = reusable.Reset(source, nil)
+	} else if inflater, err = zlib.NewReader(source); err != nil {
 		return nil, err
 	}
 	defer inflaters.Put(inflater)
@@ -68,6 +70,8 @@ func inflate(b []byte, limit int, reserve func(int) bool) ([]byte, error) {
 		return nil, fmt.Errorf("%v", err) //nolint:errorlint // Its unexpected end is not the stream's.
 	case int64(len(out)) != declared:
 		return nil, errors.New("its size is not the declared one")
+	case source.Len() > 0:
+		return nil, errors.New("bytes follow it")
 	}
 	return out, nil
 }
@@ -96,5 +100,6 @@ func Compress(frame []byte) []byte {
 	if out.Len() >= len(frame) {
 		return frame
 	}
-	return out.Bytes()
+	frame, *out = out.Bytes(), bytes.Buffer{} // The pool must not keep it alive.
+	return frame
 }

@@ -108,12 +108,20 @@ func (w *termWriter) number() {
 		w.out = binary.BigEndian.AppendUint64(append(w.out, tagFloat), math.Float64bits(value))
 	} else if value, err := strconv.ParseInt(string(text), 10, 64); err == nil {
 		w.out = AppendInt(w.out, value)
-	} else if len(text) > maxBigBytes*5/2 {
-		w.fail("it holds an integer of more than %d bytes", maxBigBytes)
 	} else {
-		value, _ := new(big.Int).SetString(string(text), 10)
-		w.out = appendBig(w.out, value)
+		w.bigInteger(text)
 	}
+}
+
+func (w *termWriter) bigInteger(text []byte) {
+	const digitsPerByte = 3 // At most, so what is longer need not be converted.
+	if len(text) <= maxBigBytes*digitsPerByte {
+		if value, _ := new(big.Int).SetString(string(text), 10); value.BitLen() <= 8*maxBigBytes {
+			w.out = appendBig(w.out, value)
+			return
+		}
+	}
+	w.fail("%w", errTooBig)
 }
 
 // container writes the parts of an array or an object, and then their count.

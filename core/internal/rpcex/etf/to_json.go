@@ -19,7 +19,9 @@ import (
 const maxBigBytes = 4 << 10
 
 // ErrTooLarge is JSON that would be above [Mapping.MaxBytes].
-var ErrTooLarge = errors.New("its JSON is above the limit on frames")
+var ErrTooLarge = errors.New("it would be above the limit on frames")
+
+var errTooBig = fmt.Errorf("it holds an integer of more than %d bytes", maxBigBytes)
 
 // A Mapping says how terms and JSON correspond. docs/rpcex.md has the table.
 type Mapping struct {
@@ -27,7 +29,8 @@ type Mapping struct {
 	AtomKeys bool
 	// Tagged keeps atoms, tuples and maps with other keys apart from strings, arrays and objects.
 	Tagged bool
-	// Lenient gives null for a term that has no JSON, such as a pid.
+	// Lenient gives null for a term that has no JSON, such as a pid, and leaves
+	// out a key that no object can have.
 	Lenient bool
 	// MaxDepth and MaxBytes bound the JSON.
 	MaxDepth, MaxBytes int
@@ -39,6 +42,10 @@ func (m *Mapping) AppendJSON(dst []byte, t Term) ([]byte, error) {
 		return append(dst, "null"...), nil
 	}
 	w := jsonWriter{Mapping: m, out: dst, rest: t}
+	if m.Tagged {
+		w.unusual = make(bitSet, len(t)/8+1)
+		w.survey(t, 0)
+	}
 	w.term()
 	if w.err == nil && len(w.out) > m.MaxBytes {
 		w.err = ErrTooLarge
@@ -50,6 +57,7 @@ type jsonWriter struct {
 	*Mapping
 	out, rest []byte
 	depth     int
+	unusual   bitSet // the maps that need "$map", by their distance from the end
 	err       error
 }
 
@@ -100,7 +108,11 @@ func (w *jsonWriter) term() {
 	case tagSmallTuple, tagLargeTuple:
 		w.tuple(h.parts)
 	case tagMap:
-		w.mapOf(h.parts / 2)
+		if w.Tagged && w.unusual.has(len(start)) {
+			w.pairs(h.parts / 2)
+		} else {
+			w.object(h.parts / 2)
+		}
 	default:
 		_, w.rest, _ = split(start)
 		if w.add("null"); !w.Lenient {
@@ -130,7 +142,7 @@ func (w *jsonWriter) integer(h head) {
 		return
 	}
 	if len(h.data)-1 > maxBigBytes {
-		w.fail(fmt.Errorf("it holds an integer of more than %d bytes", maxBigBytes))
+		w.fail(errTooBig)
 		return
 	}
 	digits := slices.Clone(h.data[1:])
@@ -154,7 +166,29 @@ func (w *jsonWriter) float(value float64, err error) {
 	}
 }
 
+// fits looks ahead at text whose escapes could take six times the limit.
+func (w *jsonWriter) fits(text []byte) bool {
+	const longestEscape = len(`\u0000`)
+	room := w.MaxBytes - len(w.out) - len(text)
+	if room/longestEscape >= len(text) {
+		return true
+	}
+	for _, c := range text {
+		switch {
+		case c == '"', c == '\\', c == '\b', c == '\f', c == '\n', c == '\r', c == '\t':
+			room--
+		case c < ' ':
+			room -= longestEscape - 1
+		}
+	}
+	return room >= 0
+}
+
 func (w *jsonWriter) quote(text []byte) {
+	if !w.fits(text) {
+		w.fail(ErrTooLarge)
+		return
+	}
 	var err error
 	if w.out, err = jsontext.AppendQuote(w.out, text); err != nil {
 		w.fail(errors.New("it holds an atom that is not UTF-8"))
@@ -230,52 +264,73 @@ func (w *jsonWriter) tuple(elements int) {
 	w.close("}")
 }
 
-func (w *jsonWriter) mapOf(pairs int) {
-	if w.Tagged && !w.hasUsualKeys(pairs) {
-		w.open(`{"$map":[`, 2)
-		for i := 0; i < pairs && w.err == nil; i++ {
-			w.separate(i)
-			w.array(2)
-		}
-		w.close("]}")
-		return
-	}
-	w.open("{", 1)
-	for i := 0; i < pairs && w.err == nil; i++ {
+func (w *jsonWriter) pairs(count int) {
+	w.open(`{"$map":[`, 2)
+	for i := 0; i < count && w.err == nil; i++ {
 		w.separate(i)
-		if w.key(); w.err == nil {
+		w.array(2)
+	}
+	w.close("]}")
+}
+
+func (w *jsonWriter) object(pairs int) {
+	w.open("{", 1)
+	for first := len(w.out); pairs > 0 && w.err == nil; pairs-- {
+		start := len(w.out)
+		switch w.separate(start - first); {
+		case w.key():
 			w.add(":")
 			w.term()
+		case w.Lenient:
+			w.out = w.out[:start]
+			_, w.rest, _ = split(w.rest)
+			_, w.rest, _ = split(w.rest)
+		default:
+			w.fail(errors.New("it holds a map whose keys are not atoms, text or small integers, which needs terms=tagged"))
 		}
 	}
 	w.close("}")
 }
 
-// hasUsualKeys reports whether the map would come back the same from an object.
-func (w *jsonWriter) hasUsualKeys(pairs int) bool {
-	for rest := w.rest; pairs > 0; pairs-- {
-		var key Term
-		key, rest, _ = split(rest)
-		if text := key.Text(); text == nil || key.IsAtom() != w.AtomKeys || !utf8.Valid(text) || bytes.HasPrefix(text, []byte("$")) {
-			return false
-		}
-		if pairs > 1 {
-			_, rest, _ = split(rest)
-		}
+// survey notes which maps in the first term of b would not come back the same
+// from an object, and returns what follows. Looking ahead from each map instead
+// would read a term once for every map around it.
+func (w *jsonWriter) survey(b []byte, depth int) (rest []byte) {
+	h, rest := Term(b).head()
+	if h.parts > 0 && depth > w.MaxDepth { // It will be refused.
+		_, rest, _ = split(b)
+		return rest
 	}
-	return true
+	for i := range h.parts {
+		if h.tag == tagMap && i%2 == 0 && !w.isUsualKey(rest) {
+			w.unusual.add(len(b))
+		}
+		rest = w.survey(rest, depth+1)
+	}
+	return rest
 }
 
-func (w *jsonWriter) key() {
-	var h head
-	h, w.rest = Term(w.rest).head()
-	value, isInteger := h.integer()
-	switch {
+func (w *jsonWriter) isUsualKey(key Term) bool {
+	text := key.Text()
+	return text != nil && key.IsAtom() == w.AtomKeys && utf8.Valid(text) && !bytes.HasPrefix(text, []byte("$"))
+}
+
+// key writes a map's key, or reads nothing if no object can have it.
+func (w *jsonWriter) key() bool {
+	h, rest := Term(w.rest).head()
+	switch value, isInteger := h.integer(); {
 	case isAtom(h.tag), h.tag == tagBinary && utf8.Valid(h.data):
 		w.quote(h.text())
 	case isInteger:
 		w.quote(strconv.AppendInt(nil, value, 10))
 	default:
-		w.fail(errors.New("it holds a map whose keys are not atoms, text or small integers, which needs terms=tagged"))
+		return false
 	}
+	w.rest = rest
+	return true
 }
+
+type bitSet []byte
+
+func (s bitSet) add(i int)      { s[i/8] |= 1 << (i % 8) }
+func (s bitSet) has(i int) bool { return s[i/8]&(1<<(i%8)) != 0 }
