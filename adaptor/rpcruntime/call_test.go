@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net/http"
 	"runtime"
 	"strings"
@@ -82,7 +83,27 @@ func TestHandlerPanicIsAnError(t *testing.T) {
 		is(t, err, rpcruntime.ErrPanic)
 		hasCode(t, err, codes.Internal)
 		equal(t, strings.Contains(err.Error(), "call_test.go"), true)
-		equal(t, status.Convert(err).Message(), "panic in "+m.fullMethod+": boom")
+		equal(t, status.Convert(err).Message(), "panic in "+m.fullMethod)
+		equal(t, strings.Contains(err.Error(), "boom"), true)
+	})
+}
+
+func TestHandlerErrorThatPanicsWhenUnwrapped(t *testing.T) {
+	eachMethod(t, shapes, func(t *testing.T, m method) {
+		_, err := m.call(m.serve(t, returning((*fs.PathError)(nil))), &request{})
+		is(t, err, rpcruntime.ErrPanic)
+	})
+}
+
+func TestHandlersContextEndsWithTheCall(t *testing.T) {
+	eachMethod(t, shapes, func(t *testing.T, m method) {
+		var handlerCtx context.Context
+		_, err := m.call(m.serve(t, func(ctx context.Context, c conn) error {
+			handlerCtx = ctx
+			return echo(ctx, c)
+		}), &request{})
+		must(t, err)
+		is(t, handlerCtx.Err(), context.Canceled)
 	})
 }
 
@@ -196,18 +217,21 @@ func TestGrpcHandlerHasAServersContext(t *testing.T) {
 	}
 }
 
-func TestSimpleHandlerHasCallInfo(t *testing.T) {
-	for _, shape := range shapes {
-		isolated(t, func(t *testing.T) {
-			_, err := shape.call(simpleStyle.serve(t, func(ctx context.Context, c conn) error {
-				info, _ := connect.CallInfoForHandlerContext(ctx)
-				equal(t, info.Spec().Procedure, "/"+simpleStyle.service+"/"+shape.method)
-				equal(t, info.Spec().Schema != nil, true)
-				info.ResponseHeader().Set("Key", "value")
-				info.ResponseTrailer().Set("Key", "value")
-				return echo(ctx, c)
-			}), t, simpleStyle, &request{})
-			must(t, err)
-		})
+func TestConnectHandlerHasCallInfo(t *testing.T) {
+	for _, s := range []style{connectStyle, simpleStyle} {
+		for _, shape := range shapes {
+			isolated(t, func(t *testing.T) {
+				_, err := shape.call(s.serve(t, func(ctx context.Context, c conn) error {
+					info, _ := connect.CallInfoForHandlerContext(ctx)
+					equal(t, info.Spec().Procedure, "/"+s.service+"/"+shape.method)
+					equal(t, info.Spec().Schema != nil, true)
+					info.ResponseTrailer().Set("Key", "value")
+					again, _ := connect.CallInfoForHandlerContext(ctx)
+					equal(t, again.ResponseTrailer().Get("Key"), "value")
+					return echo(ctx, c)
+				}), t, s, &request{})
+				must(t, err)
+			})
+		}
 	}
 }

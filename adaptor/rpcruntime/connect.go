@@ -5,7 +5,6 @@ import (
 
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/types/known/emptypb"
 )
 
 // The signatures that protoc-gen-connect-go gives the methods of an interface
@@ -33,9 +32,9 @@ func BindConnect[H, Req, Res any, F connectMethod[H, Req, Res]](method F) Bindin
 		r := routeTo[H, Req, Res](ProtocolConnectRPC, LookupConnectHandler)
 		switch method := any(method).(type) {
 		case connectUnary[H, Req, Res]:
-			r.unary = callDirectly(fullMethod(desc), method)
+			r.unary = callUnary(desc, method)
 		case simpleUnary[H, Req, Res]:
-			r.unary = callWithCallInfo(desc, method)
+			r.unary = callSimpleUnary(desc, method)
 		default:
 			r.streaming = streamThrough(newStreamHandler[H, Req, Res](desc, method))
 		}
@@ -43,44 +42,31 @@ func BindConnect[H, Req, Res any, F connectMethod[H, Req, Res]](method F) Bindin
 	}}
 }
 
-// callDirectly needs no transport, because a connect.Request has a constructor.
-func callDirectly[H, Req, Res any](procedure string, method connectUnary[H, Req, Res]) func(context.Context, any, *Req) (*Res, error) {
+// callUnary needs no transport, because a connect.Request has a constructor.
+func callUnary[H, Req, Res any](desc protoreflect.MethodDescriptor, method connectUnary[H, Req, Res]) func(context.Context, any, *Req) (*Res, error) {
+	source := newCallInfoSource(desc)
 	return func(ctx context.Context, handler any, req *Req) (*Res, error) {
 		request := connect.NewRequest(req)
 		ctx, md := takeMetadata(ctx)
 		if md != nil {
 			addHeaders(request.Header(), md)
 		}
-		response, err := method(handler.(H), ctx, request)
+		response, err := method(handler.(H), withCallInfo(ctx, source, md), request)
 		if err != nil {
 			return nil, err
 		}
 		if response == nil {
-			return nil, errNoResponse(procedure)
+			return nil, errNoResponse(fullMethod(desc))
 		}
 		return response.Msg, nil
 	}
 }
 
-// callWithCallInfo goes through a connect.Handler, because a simple method finds
-// its headers in a connect.CallInfo, which nothing else can make. The handler
-// sees only empty messages, and the real ones pass it by.
-func callWithCallInfo[H, Req, Res any](desc protoreflect.MethodDescriptor, method simpleUnary[H, Req, Res]) func(context.Context, any, *Req) (*Res, error) {
-	server := connect.NewUnaryHandlerSimple(fullMethod(desc), func(ctx context.Context, empty *emptypb.Empty) (*emptypb.Empty, error) {
-		call := connectCallFrom(ctx)
-		if info, ok := connect.CallInfoForHandlerContext(ctx); ok {
-			addHeaders(info.RequestHeader(), call.metadata)
-		}
-		call.response, call.err = method(call.handler.(H), ctx, call.request.(*Req))
-		return empty, nil
-	}, connect.WithSchema(desc))
-
+func callSimpleUnary[H, Req, Res any](desc protoreflect.MethodDescriptor, method simpleUnary[H, Req, Res]) func(context.Context, any, *Req) (*Res, error) {
+	source := newCallInfoSource(desc)
 	return func(ctx context.Context, handler any, req *Req) (*Res, error) {
-		call := &connectCall{handler: handler, request: req}
-		if err := call.serve(ctx, server, "application/proto"); err != nil {
-			return nil, err
-		}
-		return call.response.(*Res), nil
+		ctx, md := takeMetadata(ctx)
+		return method(handler.(H), withCallInfo(ctx, source, md), req)
 	}
 }
 

@@ -23,8 +23,8 @@ type connectCall struct {
 	metadata metadata.MD
 	err      error
 
-	conn              handlerConn // Of a streaming call.
-	request, response any         // Of a unary call.
+	conn handlerConn      // Of a streaming call.
+	info connect.CallInfo // Of a unary call.
 }
 
 type connectCallKey struct{}

@@ -29,44 +29,44 @@ var (
 	// method which is still open for sending.
 	ErrInvalidHandle = errors.New("invalid stream handle")
 	// ErrPanic means that a handler or a callback panicked. The error's text has
-	// the value and the stack.
+	// the value and the stack, and its status has neither.
 	ErrPanic = errors.New("panic")
 )
 
 // A codedError has a status in the form that each framework looks for.
 type codedError struct {
 	coded *connect.Error
-	// stack stays out of the status, which a server may pass to its own client.
-	stack string
+	// cause may say more than the status, which a server may pass to its own client.
+	cause error
 }
 
-func newError(code connect.Code, format string, args ...any) *codedError {
-	return &codedError{coded: connect.NewError(code, fmt.Errorf(format, args...))}
+func newError(code connect.Code, format string, args ...any) error {
+	cause := fmt.Errorf(format, args...)
+	return &codedError{connect.NewError(code, cause), cause}
 }
 
-func (e *codedError) Error() string { return e.coded.Message() + e.stack }
+func (e *codedError) Error() string { return e.cause.Error() }
 
-func (e *codedError) Unwrap() error { return e.coded }
+func (e *codedError) Unwrap() []error { return []error{e.coded, e.cause} }
 
 func (e *codedError) GRPCStatus() *status.Status {
 	return status.New(codes.Code(e.coded.Code()), e.coded.Message()) // Both number their codes alike.
 }
 
 func panicError(where string, value any) error {
-	err := newError(connect.CodeInternal, "%w in %s: %v", ErrPanic, where, value)
-	err.stack = "\n\n" + string(debug.Stack())
-	return err
+	summary := fmt.Errorf("%w in %s", ErrPanic, where)
+	return &codedError{connect.NewError(connect.CodeInternal, summary), fmt.Errorf("%w: %v\n\n%s", summary, value, debug.Stack())}
 }
 
 // withContextCode gives a context's error the code that either framework's
 // server would. Other errors, and those with a status already, are unchanged.
 func withContextCode(err error) error {
-	var code connect.Code
+	var coded *connect.Error
 	switch {
 	case errors.Is(err, context.Canceled):
-		code = connect.CodeCanceled
+		coded = connect.NewError(connect.CodeCanceled, context.Canceled)
 	case errors.Is(err, context.DeadlineExceeded):
-		code = connect.CodeDeadlineExceeded
+		coded = connect.NewError(connect.CodeDeadlineExceeded, context.DeadlineExceeded)
 	default:
 		return err
 	}
@@ -75,7 +75,7 @@ func withContextCode(err error) error {
 	if hasGrpcStatus || hasConnectCode {
 		return err
 	}
-	return newError(code, "%w", err)
+	return &codedError{coded, err}
 }
 
 // guard runs foreign code and passes its outcome to done, even if it panics or

@@ -11,6 +11,7 @@ import (
 // A Method is one RPC, with a route to it in each generated framework. Req and
 // Res are its message structs. It is safe for concurrent use.
 type Method[Req, Res any] struct {
+	desc       protoreflect.MethodDescriptor
 	service    string
 	fullMethod string
 	routes     []route[Req, Res]
@@ -44,7 +45,7 @@ func routeTo[Handler, Req, Res any](protocol Protocol, lookup func(string) (any,
 
 // NewMethod returns the method that desc describes.
 func NewMethod[Req, Res any](desc protoreflect.MethodDescriptor, bindings ...Binding[Req, Res]) *Method[Req, Res] {
-	m := &Method[Req, Res]{service: string(desc.Parent().FullName()), fullMethod: fullMethod(desc)}
+	m := &Method[Req, Res]{desc: desc, service: string(desc.Parent().FullName()), fullMethod: fullMethod(desc)}
 	for _, binding := range bindings {
 		m.routes = append(m.routes, binding.newRoute(desc))
 	}

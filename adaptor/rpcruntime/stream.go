@@ -57,8 +57,10 @@ func (m *Method[Req, Res]) startStream(ctx context.Context) (*stream[Req, Res], 
 		returned:  make(chan struct{}),
 	}
 	s.handlerCtx, s.end = context.WithCancelCause(ctx)
-	go guard(m.fullMethod, func() error { return r.streaming(s.handlerCtx, handler, s) }, func(err error) {
-		s.handlerErr = withContextCode(err)
+	// Looking into the error runs the handler's code too, so that is guarded with it.
+	run := func() error { return withContextCode(r.streaming(s.handlerCtx, handler, s)) }
+	go guard(m.fullMethod, run, func(err error) {
+		s.handlerErr = err
 		s.end(cmp.Or(s.handlerErr, io.EOF))
 		close(s.returned)
 	})
@@ -138,9 +140,9 @@ func (s *stream[Req, Res]) nextResponse() *Res {
 }
 
 func (s *stream[Req, Res]) receiveRequest(into any) error {
-	target, ok := into.(*Req)
-	if !ok || target == nil {
-		return newError(connect.CodeInternal, "cannot receive into %T: want a non-nil %T", into, target)
+	target, err := asRequest[Req](into)
+	if err != nil {
+		return err
 	}
 	select {
 	case req, open := <-s.requests:
@@ -160,9 +162,9 @@ func (s *stream[Req, Res]) receiveRequest(into any) error {
 }
 
 func (s *stream[Req, Res]) sendResponse(message any) error {
-	res, ok := message.(*Res)
-	if !ok {
-		return newError(connect.CodeInternal, "cannot send %T: want %T", message, res)
+	res, err := asResponse[Res](message)
+	if err != nil {
+		return err
 	}
 	if s.ended() == nil {
 		select {
@@ -173,15 +175,6 @@ func (s *stream[Req, Res]) sendResponse(message any) error {
 	}
 	return s.ended()
 }
-
-// clone never returns nil.
-func clone[Message any](message *Message) *Message {
-	copied := new(Message)
-	proto.Merge(asMessage(copied), asMessage(message))
-	return copied
-}
-
-func asMessage(message any) proto.Message { return message.(proto.Message) }
 
 func isClosed(signal <-chan struct{}) bool {
 	select {

@@ -8,6 +8,8 @@ func (m *Method[Req, Res]) Unary(ctx context.Context, req *Req) (res *Res, err e
 	if err != nil {
 		return nil, err
 	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel() // A handler counts on this to stop what it has started.
 	defer func() {
 		if value := recover(); value != nil {
 			res, err = nil, panicError(m.fullMethod, value)
@@ -18,12 +20,4 @@ func (m *Method[Req, Res]) Unary(ctx context.Context, req *Req) (res *Res, err e
 		return nil, withContextCode(err)
 	}
 	return orEmpty(res), nil
-}
-
-// orEmpty does to a nil message what a trip over the wire would.
-func orEmpty[Message any](message *Message) *Message {
-	if message == nil {
-		return new(Message)
-	}
-	return message
 }
