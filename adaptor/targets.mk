@@ -1,17 +1,25 @@
-# The protoc plugin and its runtime.
+# The protoc plugin and its runtimes.
 
 GO ?= go
 ADAPTOR_PLUGIN = ./cmd/protoc-gen-rpc-cgo-adaptor
 BUF_VERSION = v1.75.0
 BUF = build/tools/buf-$(BUF_VERSION)/buf
 
-.PHONY: adaptor test-adaptor test-adaptor-peers adaptor-protoc
+.PHONY: adaptor test-adaptor test-adaptor-example test-adaptor-peers test-peers adaptor-protoc
+
+test: test-adaptor-example
+test-peers: test-adaptor-peers
+PY_FOLDERS += examples/adaptor/python
 
 adaptor:
 	$(GO) build -trimpath -o build/protoc-gen-rpc-cgo-adaptor $(ADAPTOR_PLUGIN)
 
 test-adaptor:
 	$(GO) test -race -timeout 10m ./adaptor/... $(ADAPTOR_PLUGIN)/...
+
+# Builds libraries that include the example's service, and calls them from C and Python.
+test-adaptor-example: python
+	CFLAGS='$(C_STRICT) $(CFLAGS)' $(GO) test -count=1 -timeout 10m ./examples/adaptor
 
 # Runs the plugin under the real protoc and buf.
 test-adaptor-peers: adaptor-protoc $(BUF)

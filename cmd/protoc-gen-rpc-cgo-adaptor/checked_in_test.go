@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-var update = flag.Bool("update", false, "rewrite the generated code in adaptor/internal/testpb")
+var update = flag.Bool("update", false, "rewrite the generated code in adaptor/internal/testpb and examples/adaptor")
 
 // The tests of rpcruntime go through this code, so it must be what the plugin writes now.
 func TestCheckedInCodeIsCurrent(t *testing.T) {
@@ -19,7 +19,19 @@ func TestCheckedInCodeIsCurrent(t *testing.T) {
 		pluginRun{"go", paths}, pluginRun{"connect-go", paths + ",simple"}, pluginRun{adaptor, paths})
 	must(t, err)
 	maps.Copy(generated, simple)
+	checkCurrent(t, dir, generated)
+}
 
+func TestCheckedInCodeOfTheExampleIsCurrent(t *testing.T) {
+	const dir, paths = repository + "/examples/adaptor/greetpb", "paths=source_relative"
+	generated, err := withProtocompile(t, dir, []string{"greet.proto"},
+		pluginRun{"go", paths}, pluginRun{"go-grpc", paths}, pluginRun{adaptor, paths + ",framework=grpc"})
+	must(t, err)
+	checkCurrent(t, dir, generated)
+}
+
+func checkCurrent(t *testing.T, dir string, generated map[string]string) {
+	t.Helper()
 	if *update {
 		writeTree(t, dir, generated)
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	_ "github.com/alknet-go/alknet/adaptor/rpcruntime" // So that a change to it voids cached results.
+	_ "github.com/alknet-go/alknet/adaptor/rpcbridge" // So that a change to either runtime voids cached results.
 )
 
 const (

@@ -1,9 +1,10 @@
 // Command protoc-gen-rpc-cgo-adaptor is a plugin for protoc and buf. For each
 // RPC it generates plain Go functions that call a gRPC or Connect implementation
-// in the same process, in a form that code exported through cgo can use.
+// in the same process, in a form that code exported through cgo can use. For
+// each service it generates one that registers its methods as alknet operations.
 //
-// The functions only give names and types to the logic in package
-// adaptor/rpcruntime. docs/adaptor.md is the manual.
+// The functions only give names and types to the logic in the packages
+// adaptor/rpcruntime and adaptor/rpcbridge. docs/adaptor.md is the manual.
 package main
 
 import (
@@ -42,7 +43,7 @@ func generate(plugin *protogen.Plugin, frameworks []framework) error {
 	plugin.SupportedEditionsMinimum = descriptorpb.Edition_EDITION_PROTO2
 	plugin.SupportedEditionsMaximum = descriptorpb.Edition_EDITION_2024
 
-	stems := chooseStems(plugin.Files)
+	names := chooseNames(plugin.Files)
 	for _, file := range plugin.Files {
 		if !file.Generate || len(file.Services) == 0 {
 			continue
@@ -50,7 +51,7 @@ func generate(plugin *protogen.Plugin, frameworks []framework) error {
 		if err := checkNames(file); err != nil {
 			return fmt.Errorf("%s: %w", file.Desc.Path(), err)
 		}
-		newFileWriter(plugin, file, frameworks, stems).writeFile()
+		newFileWriter(plugin, file, frameworks, names).writeFile()
 	}
 	return nil
 }

@@ -33,12 +33,20 @@ func (n namespace) claim(pkg protogen.GoImportPath, stem string, suffixes ...str
 	return stem
 }
 
-// chooseStems returns what the names generated for each method begin with. That
-// is Service_Method, unless an earlier method has taken one of the names, as a
-// client stream Upload does from a method UploadStart.
-func chooseStems(files []*protogen.File) map[*protogen.Method]string {
-	names := namespace{}
-	stems := map[*protogen.Method]string{}
+// chosenNames are the identifiers of a run, which are free of collisions.
+type chosenNames struct {
+	// stems are what the names generated for each method begin with.
+	stems map[*protogen.Method]string
+	// registrars name the function that makes each service alknet operations.
+	registrars map[*protogen.Service]string
+}
+
+// chooseNames gives a method the stem Service_Method, unless an earlier method
+// has taken one of the names, as a client stream Upload does from a method
+// UploadStart.
+func chooseNames(files []*protogen.File) chosenNames {
+	taken := namespace{}
+	chosen := chosenNames{map[*protogen.Method]string{}, map[*protogen.Service]string{}}
 	for _, file := range importsFirst(files) {
 		for _, service := range file.Services {
 			for _, method := range service.Methods {
@@ -46,11 +54,12 @@ func chooseStems(files []*protogen.File) map[*protogen.Method]string {
 				for _, function := range functionsFor(method) {
 					suffixes = append(suffixes, function.suffix)
 				}
-				stems[method] = names.claim(file.GoImportPath, service.GoName+"_"+method.GoName, suffixes...)
+				chosen.stems[method] = taken.claim(file.GoImportPath, service.GoName+"_"+method.GoName, suffixes...)
 			}
+			chosen.registrars[service] = taken.claim(file.GoImportPath, "Register"+service.GoName+"Operations", "")
 		}
 	}
-	return stems
+	return chosen
 }
 
 // importsFirst orders files by depth of imports and then by path. Names then do

@@ -73,6 +73,7 @@ func TestSignatures(t *testing.T) {
 		`func S_BothStart(ctx context.Context, onRead func(*a.R) bool, onDone func(error)) (uint64, error)`,
 		`func S_BothSend(handle uint64, req *a.M) error`,
 		`func S_BothCloseSend(handle uint64) error`,
+		`func RegisterSOperations(at core.Registrar, protocol rpcruntime.Protocol, policy rpcbridge.Policy) error`,
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got:\n%s\nwant:\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
@@ -128,6 +129,13 @@ func TestStreamThatCollidesIsRenamedAsAWhole(t *testing.T) {
 	must(t, err)
 	contains(t, generated["example.com/a/aadaptor/a.adaptor.go"],
 		"func S_UpSend(ctx", "func S_Up_Start(", "func S_Up_Send(", "func S_Up_Finish(", `const S_Up__FullMethod = "/S/Up"`)
+}
+
+func TestRegistrarThatCollidesIsRenamed(t *testing.T) {
+	generated, err := generateSource(t, `option go_package = "example.com/a";
+		service RegisterA { rpc BOperations(M) returns (M); } service A_B {}`)
+	must(t, err)
+	contains(t, generated["example.com/a/aadaptor/a.adaptor.go"], "func RegisterA_BOperations(ctx", "func RegisterA_BOperations_(at")
 }
 
 func TestNamesAreTheSameWithoutAnImportingFile(t *testing.T) {

@@ -13,6 +13,8 @@ import (
 const (
 	contextPackage = protogen.GoImportPath("context")
 	runtimePackage = protogen.GoImportPath("github.com/alknet-go/alknet/adaptor/rpcruntime")
+	bridgePackage  = protogen.GoImportPath("github.com/alknet-go/alknet/adaptor/rpcbridge")
+	corePackage    = protogen.GoImportPath("github.com/alknet-go/alknet/core")
 )
 
 // A fileWriter writes the adaptor of one .proto file.
@@ -21,16 +23,16 @@ type fileWriter struct {
 	file        *protogen.File
 	packageName string
 	frameworks  []framework
-	stems       map[*protogen.Method]string
+	chosenNames
 }
 
 // newFileWriter gives the adaptor a package of its own. In that of the messages
 // it could not import Connect's code, which imports them.
-func newFileWriter(plugin *protogen.Plugin, file *protogen.File, frameworks []framework, stems map[*protogen.Method]string) *fileWriter {
+func newFileWriter(plugin *protogen.Plugin, file *protogen.File, frameworks []framework, names chosenNames) *fileWriter {
 	packageName, importPath := subpackage(file, "adaptor")
 	dir, base := path.Split(file.GeneratedFilenamePrefix)
 	generated := plugin.NewGeneratedFile(path.Join(dir, packageName, base+".adaptor.go"), importPath)
-	return &fileWriter{generated, file, packageName, frameworks, stems}
+	return &fileWriter{generated, file, packageName, frameworks, names}
 }
 
 func (w *fileWriter) writeFile() {
@@ -51,6 +53,23 @@ func (w *fileWriter) writeService(service *protogen.Service) {
 			w.writeFunction(method, function, i == 0)
 		}
 	}
+	w.writeRegistrar(service)
+}
+
+func (w *fileWriter) writeRegistrar(service *protogen.Service) {
+	name := w.registrars[service]
+	w.P()
+	w.P("// ", name, " makes each method of ", service.Desc.FullName(), " an alknet operation,")
+	w.P("// served by the handler that is registered for protocol. gRPC and Connect")
+	w.P("// interceptors do not run, so policy must say who may call each.")
+	w.P("func ", name, "(at ", corePackage.Ident("Registrar"), ", protocol ", runtimePackage.Ident("Protocol"),
+		", policy ", bridgePackage.Ident("Policy"), ") error {")
+	w.P("return ", bridgePackage.Ident("Register"), "(at, protocol, policy,")
+	for _, method := range service.Methods {
+		w.P(w.methodVariable(method), ",")
+	}
+	w.P(")")
+	w.P("}")
 }
 
 func (w *fileWriter) writeFullMethod(method *protogen.Method) {

@@ -7,7 +7,9 @@ import (
 	context "context"
 	testpb "github.com/alknet-go/alknet/adaptor/internal/testpb"
 	testpbconnect "github.com/alknet-go/alknet/adaptor/internal/testpb/testpbconnect"
+	rpcbridge "github.com/alknet-go/alknet/adaptor/rpcbridge"
 	rpcruntime "github.com/alknet-go/alknet/adaptor/rpcruntime"
+	core "github.com/alknet-go/alknet/core"
 )
 
 // Echo_Unary_FullMethod is the method's name as gRPC and Connect have it.
@@ -90,4 +92,16 @@ func Echo_ChatSend(handle uint64, req *testpb.Request) error {
 // The handle is then invalid, and responses go on until onDone.
 func Echo_ChatCloseSend(handle uint64) error {
 	return _Echo_Chat.CloseSend(handle)
+}
+
+// RegisterEchoOperations makes each method of alknet.adaptor.test.Echo an alknet operation,
+// served by the handler that is registered for protocol. gRPC and Connect
+// interceptors do not run, so policy must say who may call each.
+func RegisterEchoOperations(at core.Registrar, protocol rpcruntime.Protocol, policy rpcbridge.Policy) error {
+	return rpcbridge.Register(at, protocol, policy,
+		_Echo_Unary,
+		_Echo_Upload,
+		_Echo_Download,
+		_Echo_Chat,
+	)
 }

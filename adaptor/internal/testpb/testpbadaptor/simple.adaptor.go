@@ -7,7 +7,9 @@ import (
 	context "context"
 	testpb "github.com/alknet-go/alknet/adaptor/internal/testpb"
 	testpbconnect "github.com/alknet-go/alknet/adaptor/internal/testpb/testpbconnect"
+	rpcbridge "github.com/alknet-go/alknet/adaptor/rpcbridge"
 	rpcruntime "github.com/alknet-go/alknet/adaptor/rpcruntime"
+	core "github.com/alknet-go/alknet/core"
 )
 
 // Simple_Unary_FullMethod is the method's name as gRPC and Connect have it.
@@ -86,4 +88,16 @@ func Simple_ChatSend(handle uint64, req *testpb.Request) error {
 // The handle is then invalid, and responses go on until onDone.
 func Simple_ChatCloseSend(handle uint64) error {
 	return _Simple_Chat.CloseSend(handle)
+}
+
+// RegisterSimpleOperations makes each method of alknet.adaptor.test.Simple an alknet operation,
+// served by the handler that is registered for protocol. gRPC and Connect
+// interceptors do not run, so policy must say who may call each.
+func RegisterSimpleOperations(at core.Registrar, protocol rpcruntime.Protocol, policy rpcbridge.Policy) error {
+	return rpcbridge.Register(at, protocol, policy,
+		_Simple_Unary,
+		_Simple_Upload,
+		_Simple_Download,
+		_Simple_Chat,
+	)
 }

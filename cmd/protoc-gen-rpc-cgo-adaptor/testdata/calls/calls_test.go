@@ -17,10 +17,12 @@ import (
 	"example.com/corpus/bare/bareadaptor"
 	"example.com/corpus/common"
 	notes "example.com/corpus/context"
-	_ "example.com/corpus/idle/idleadaptor"
+	"example.com/corpus/idle/idleadaptor"
 	shop "example.com/corpus/shop/v1"
 	"example.com/corpus/shop/v1/shopv1adaptor"
+	"github.com/alknet-go/alknet/adaptor/rpcbridge"
 	"github.com/alknet-go/alknet/adaptor/rpcruntime"
+	"github.com/alknet-go/alknet/core"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -114,4 +116,21 @@ func TestCollidingNamesReachTheirOwnMethods(t *testing.T) {
 		res, err = shopv1adaptor.Vault_Key_PutSend_(ctx, &shop.Order{})
 		check(t, err, res.GetCount(), int32(3))
 	})
+}
+
+func TestServicesBecomeOperations(t *testing.T) {
+	for _, protocol := range generated {
+		node, err := core.NewNode(core.Config{})
+		check(t, err, errors.Join(
+			idleadaptor.RegisterIdleOperations(node, protocol, rpcbridge.Public),
+			bareadaptor.RegisterBareOperations(node, protocol, rpcbridge.Public),
+			shopv1adaptor.RegisterOrderServiceOperations(node, protocol, rpcbridge.Public),
+		), nil)
+		defer node.Close()
+
+		order, err := core.Call[map[string]int](t.Context(), node.Local(), "corpus.shop.v1.order_service/place_order", map[string]int{"count": 0})
+		check(t, err, order, map[string]int{"count": 0})
+		_, err = core.Call[any](t.Context(), node.Local(), "Bare/Echo", nil)
+		check(t, nil, core.CodeOf(err), core.CodeInvalidInput) // Its field is required.
+	}
 }

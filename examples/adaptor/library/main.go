@@ -1,0 +1,31 @@
+// Command library is a libalknet that includes the greeter. To build it:
+//
+//	scripts/build-library.sh build/greeter examples/adaptor/library
+package main
+
+import (
+	"github.com/alknet-go/alknet/adaptor/rpcruntime"
+	"github.com/alknet-go/alknet/capi/abi"
+	"github.com/alknet-go/alknet/core"
+	"github.com/alknet-go/alknet/examples/adaptor/greeter"
+	"github.com/alknet-go/alknet/examples/adaptor/greetpb/greetpbadaptor"
+)
+
+func init() {
+	abi.Include("greeter", func(node *core.Node) error {
+		if err := rpcruntime.RegisterGrpcHandler("greet.v1.Greeter", greeter.Server{}); err != nil {
+			return err
+		}
+		return greetpbadaptor.RegisterGreeterOperations(node, rpcruntime.ProtocolGrpc, policy)
+	})
+}
+
+// policy stands in for the interceptor that a gRPC server would have. It names
+// what is open, so that a method added later starts out closed.
+func policy(fullMethod string, op *core.Operation) {
+	if fullMethod != greetpbadaptor.Greeter_SayHello_FullMethod {
+		op.Access.RequiredScopes = []string{"greet"}
+	}
+}
+
+func main() {}
