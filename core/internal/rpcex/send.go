@@ -20,7 +20,8 @@ func (c *Conn) Write(p []byte) (int, error) {
 	<-c.receiving
 	rest := p
 	if c.unfinished != nil {
-		rest, c.unfinished = append(c.unfinished, p...), nil
+		c.unfinished = append(c.unfinished, p...)
+		rest, c.unfinished = c.unfinished, nil
 	}
 	return len(p), c.Together(func() error {
 		for len(rest) > 0 {
