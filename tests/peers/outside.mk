@@ -1,7 +1,7 @@
 # alknet against other people's implementations.
 #
 # Beside Go, this needs Python 3.11 with venv (Debian: python3-venv), a C compiler
-# (build-essential), and Rust 1.88 or later with clippy and rustfmt (rustup). It fetches the rest.
+# (build-essential), and Rust 1.89 or later with clippy and rustfmt (rustup). It fetches the rest.
 
 CARGO ?= cargo
 AIOQUIC_VENV = build/peers/aioquic
@@ -24,7 +24,7 @@ $(AIOQUIC_VENV)/installed: tests/peers/aioquic/requirements.txt
 
 alkcall-peer:
 	@command -v $(CARGO) >/dev/null || \
-		{ echo 'Rust 1.88 or later is needed: apt-get install rustup && rustup default stable' >&2; exit 1; }
+		{ echo 'Rust 1.89 or later is needed: apt-get install rustup && rustup default stable' >&2; exit 1; }
 	$(CARGO) build $(ALKCALL_FLAGS)
 
 lint-outside-peers: $(GOLANGCI_LINT) $(PY_BUILD)/installed
