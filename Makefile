@@ -13,7 +13,7 @@ C_LINK = -Lbuild -lalknet '-Wl,-rpath,$$ORIGIN/..'
 GOLANGCI_LINT_VERSION = v2.15.0
 GOLANGCI_LINT = build/tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: all library command demo interop test test-go test-c test-interop test-packages lint lint-go lint-c bench bench-build clean
+.PHONY: all library command demo example-hub example-browser interop test test-go test-c test-interop test-packages fuzz lint lint-go lint-c bench bench-build clean
 
 all: library command adaptor
 
@@ -32,8 +32,19 @@ demo: library
 include bindings/python/targets.mk
 include bindings/node/targets.mk
 include adaptor/targets.mk
+include tests/peers/targets.mk
 
-interop: all python node
+build/examples/hub-client: examples/hub/client.c | library
+	mkdir -p $(@D)
+	$(C_PROGRAM) $< -o $@ $(C_LINK)
+
+example-hub: python node build/examples/hub-client
+	examples/hub/run.sh
+
+example-browser: python node
+	$(PY_BIN)/python examples/browser/server.py
+
+interop: all python node build/examples/hub-client
 	mkdir -p build/interop
 	$(GO) build -trimpath -o build/interop/go ./tests/interop/go
 	$(C_PROGRAM) tests/interop/c/*.c -o build/interop/c $(C_LINK) -lm
@@ -41,7 +52,7 @@ interop: all python node
 test: test-go test-adaptor test-c test-python test-node test-interop
 
 test-go:
-	$(GO) test -race -timeout 10m ./core/... ./internal/... ./cmd/alknet
+	$(GO) test -race -timeout 10m ./core/... ./capi/... ./internal/... ./cmd/alknet
 
 test-c:
 	cmake -S . -B build/cmake -DALKNET_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=Debug
@@ -54,13 +65,22 @@ test-interop: interop
 # Installs each package the ways that a user would, which takes minutes.
 test-packages: test-python-package test-node-package
 
-lint: lint-go lint-c lint-python lint-node
+lint: lint-go lint-c lint-python lint-node lint-outside-peers
+
+FUZZ_TIME ?= 30s
+FUZZ_TARGETS = core:FuzzNegotiation core/internal/wire:FuzzEnvelope core/internal/wire:FuzzReader \
+	core/internal/transport:FuzzURL core/internal/rpcex/etf:FuzzParse capi/abi:FuzzOptions
+
+fuzz:
+	for target in $(FUZZ_TARGETS); do \
+		$(GO) test ./$${target%:*} -run '^$$' -fuzz "^$${target#*:}$$" -fuzztime $(FUZZ_TIME) || exit 1; \
+	done
 
 $(GOLANGCI_LINT):
 	GOBIN='$(CURDIR)/$(@D)' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 
 lint-go: $(GOLANGCI_LINT)
-	$(GOLANGCI_LINT) run ./...
+	$(GOLANGCI_LINT) run --build-tags peers ./...
 	cd bench && ../$(GOLANGCI_LINT) run ./...
 
 # cgo compiles the library's own C without these warnings. All other C is built with them.

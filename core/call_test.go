@@ -153,3 +153,9 @@ func TestBatch(t *testing.T) {
 		}
 	}
 }
+
+func TestHandlerThatReturnsANilError(t *testing.T) {
+	s := newService(t, core.Config{})
+	check(t, core.Handle(s, core.Operation{Name: "t/nil"}, func(context.Context, raw) (any, error) { return nil, (*core.Error)(nil) }))
+	failsWith(t, errorOf(core.Call[raw](t.Context(), s.Local(), "t/nil", nil)), core.CodeInternal)
+}

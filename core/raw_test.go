@@ -55,7 +55,7 @@ func rawServer(t *testing.T, s *service, hello string) (rawPeer, *core.Peer) {
 	connected := make(chan *core.Peer, 1)
 	go func() {
 		peer, _ := s.Connect(t.Context(), fmt.Sprintf("quic://%s#%s", listener.Addr(), credentials.Fingerprint(certificate.Certificate[0])),
-			core.WithToken("secret"))
+			core.WithToken("secret"), core.WithoutReconnect())
 		connected <- peer
 	}()
 	conn, err := listener.Accept(t.Context())
@@ -124,7 +124,9 @@ func (s rawStream) request(id, operation, input string) {
 
 func (s rawStream) respond(id, output string) { s.send("call.responded", id, `{"output":`+output+`}`) }
 
-func (s rawStream) tryRead() (e envelope, err error) {
+func (s rawStream) tryRead() (envelope, error) { return readEnvelope(s) }
+
+func readEnvelope(s io.Reader) (e envelope, err error) {
 	var length uint32
 	if err := binary.Read(s, binary.BigEndian, &length); err != nil {
 		return e, err

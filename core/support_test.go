@@ -7,6 +7,7 @@ import (
 	"errors"
 	"iter"
 	"log/slog"
+	"os"
 	"reflect"
 	"strings"
 	"sync"
@@ -57,6 +58,32 @@ func failsWith(t *testing.T, err error, code core.Code, mentions ...string) *cor
 		}
 	}
 	return failure
+}
+
+func toJSON(value any) raw { return must(json.Marshal(value)) }
+
+var schemes = []string{"quic", "tls", "unix", "ws", "wss"}
+
+// forSchemes runs a test for each, with a URL to listen on.
+func forSchemes(t *testing.T, schemes []string, test func(t *testing.T, url string)) {
+	t.Helper()
+	for _, scheme := range schemes {
+		t.Run(scheme, func(t *testing.T) {
+			t.Parallel()
+			if scheme == "unix" {
+				dir := must(os.MkdirTemp("", "")) // A socket's path must be short, and the test's name is not.
+				t.Cleanup(func() { _ = os.RemoveAll(dir) })
+				test(t, "unix://"+dir+"/s")
+			} else {
+				test(t, scheme+"://127.0.0.1:0")
+			}
+		})
+	}
+}
+
+func everyTransport(t *testing.T, test func(t *testing.T, url string)) {
+	t.Helper()
+	forSchemes(t, schemes, test)
 }
 
 func errorOf[T any](_ T, err error) error { return err }
@@ -112,6 +139,7 @@ func (b *logBuffer) String() string {
 // A service is a node with the operations that most tests need.
 type service struct {
 	*core.Node
+	ended    context.Context // with the test
 	log      logBuffer
 	peers    chan *core.Peer // as they connect
 	hanging  chan *core.Request
@@ -134,7 +162,7 @@ type item struct {
 // newService checks, when the test ends, that its connections hold nothing.
 func newService(t *testing.T, config core.Config) *service {
 	t.Helper()
-	s := &service{peers: make(chan *core.Peer, 64), hanging: make(chan *core.Request, 20_000), stopped: make(chan error, 20_000)}
+	s := &service{ended: t.Context(), peers: make(chan *core.Peer, 256), hanging: make(chan *core.Request, 10_100), stopped: make(chan error, 10_100)}
 	var peers sync.Map
 	config.Logger = slog.New(slog.NewTextHandler(&s.log, nil))
 	config.OnConnect = func(p *core.Peer) {

@@ -42,7 +42,11 @@ func readOptions(text C.alknet_bytes, name string, options any) error {
 	if err != nil || len(data) == 0 {
 		return err
 	}
-	err = jsonv2.Unmarshal(data, options, jsonv2.RejectUnknownMembers(true))
+	return decodeOptions(data, name, options)
+}
+
+func decodeOptions(data []byte, name string, options any) error {
+	err := jsonv2.Unmarshal(data, options, jsonv2.RejectUnknownMembers(true))
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		return failure(core.CodeInvalidInput, "%s is not JSON: %v at byte %d", name, syntax.Err, syntax.ByteOffset)
 	}

@@ -48,6 +48,27 @@ type nodeConfig struct {
 	StallTimeout       uint64                  `json:"stall_timeout_ms"`
 }
 
+func (config *nodeConfig) forCore() core.Config {
+	return core.Config{
+		IdentityFile: config.IdentityFile,
+		CertFile:     config.CertFile,
+		KeyFile:      config.KeyFile,
+		Identities:   config.Identities,
+		Services:     config.Services,
+		Limits: core.Limits{
+			MaxFrameBytes:      config.MaxFrameBytes,
+			MaxDepth:           config.MaxDepth,
+			MaxInFlight:        config.MaxInFlight,
+			MaxConnections:     config.MaxConnections,
+			MaxConnectionBytes: config.MaxConnectionBytes,
+			MaxNodeBytes:       config.MaxNodeBytes,
+			CallTimeout:        milliseconds(config.CallTimeout),
+			IdleTimeout:        milliseconds(config.IdleTimeout),
+			StallTimeout:       milliseconds(config.StallTimeout),
+		},
+	}
+}
+
 //export goOpen
 func goOpen(configText C.alknet_bytes, observer *C.bridge_sink, out *handle, errOut **C.alknet_error) C.alknet_status {
 	return guard(errOut, func() error {
@@ -80,28 +101,10 @@ func newNode(config *nodeConfig, observer *C.bridge_sink) (*node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n.core, err = core.NewNode(core.Config{
-		IdentityFile: config.IdentityFile,
-		CertFile:     config.CertFile,
-		KeyFile:      config.KeyFile,
-		Identities:   config.Identities,
-		Services:     config.Services,
-		Limits: core.Limits{
-			MaxFrameBytes:      config.MaxFrameBytes,
-			MaxDepth:           config.MaxDepth,
-			MaxInFlight:        config.MaxInFlight,
-			MaxConnections:     config.MaxConnections,
-			MaxConnectionBytes: config.MaxConnectionBytes,
-			MaxNodeBytes:       config.MaxNodeBytes,
-			CallTimeout:        milliseconds(config.CallTimeout),
-			IdleTimeout:        milliseconds(config.IdleTimeout),
-			StallTimeout:       milliseconds(config.StallTimeout),
-		},
-		Logger:       slog.New(&n.log),
-		NewPeerValue: func() any { return new(peer).init(n, handles.reserve()) },
-		OnConnect:    n.onConnect,
-		OnDisconnect: n.onDisconnect,
-	})
+	forCore := config.forCore()
+	forCore.Logger, forCore.OnConnect, forCore.OnDisconnect = slog.New(&n.log), n.onConnect, n.onDisconnect
+	forCore.NewPeerValue = func() any { return new(peer).init(n, handles.reserve()) }
+	n.core, err = core.NewNode(forCore)
 	if err != nil {
 		return nil, err
 	}

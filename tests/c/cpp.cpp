@@ -106,11 +106,73 @@ void stalled_reader_stalls_the_producer() {
     CHECK(error_of([&] { flood.get(); }).code() == "ENOUGH");
 }
 
+void streams_and_casts() {
+    std::promise<std::string> noted;
+    alknet::Node server, client;
+    server.operation("t/join", R"({"op_type":"pub"})", [](Request &r) {
+        std::string digits;
+        while (auto item = r.receive()) {
+            digits += *item;
+        }
+        r.respond(digits);
+    });
+    server.operation("t/chat", R"({"op_type":"duplex"})", [](Request &r) {
+        while (auto item = r.receive()) {
+            r.emit(*item);
+        }
+        r.complete();
+    });
+    server.operation("t/note", [&](Request &r) { r.respond(""), noted.set_value(r.input()); });
+    auto listener = server.listen("wss://127.0.0.1:0");
+    alknet::Peer peer = client.connect_async(listener.url()).get();
+
+    auto digits = peer.publish("t/join");
+    digits.send("1"), digits.send("2");
+    CHECK(digits.finish() == "12");
+    CHECK(error_of([&] { digits.send("3"); }).status() == ALKNET_INVALID_HANDLE);
+    auto chat = peer.duplex("t/chat");
+    chat.send("7");
+    CHECK(chat.receive() == "7");
+    chat.close_send();
+    CHECK(!chat.receive());
+    peer.cast("t/note", "8");
+    CHECK(noted.get_future().get() == "8");
+    CHECK(server.drain(30s));
+    CHECK(error_of([&] { (void)client.connect_async(listener.url()).get(); }).status() ==
+          ALKNET_UNAVAILABLE);
+}
+
+void trust() {
+    alknet::Node hub, worker;
+    hub.identity_provider([](Request &r) {
+        r.respond(r.input() == R"({"token":"t"})" ? R"({"id":"a","scopes":["a"]})" : "null");
+    });
+    const char *spec =
+        R"({"access_control":{"required_scopes":["a"]},"reach":["s/*","w/*"],"capabilities":{"key":"1"}})";
+    hub.operation("t/compose", spec, [](Request &r) {
+        r.peer().import_operations(R"({"prefix":"w"})");
+        alknet::Session session = r.new_session();
+        session.operation("s/tool", R"({"reach":["w/*"]})",
+                          [](Request &inner) { inner.respond(inner.env().call("w/t/work")); });
+        r.use_session(session);
+        r.respond(r.capability("key") + r.env().call("s/tool"));
+    });
+    worker.operation("t/work", [](Request &r) { r.respond("2"); });
+    auto listener = hub.listen("quic://127.0.0.1:0");
+    alknet::Peer peer = worker.connect(listener.url());
+    alknet::CallOptions known;
+    known.token = "t";
+    CHECK(error_of([&] { peer.call("t/compose"); }).status() == ALKNET_FORBIDDEN);
+    CHECK(peer.call("t/compose", {}, known) == "12");
+    CHECK(hub.info().find(R"("FORBIDDEN":1)") != std::string::npos);
+}
+
 } // namespace
 
 int main() {
-    for (auto test : {calls_in_both_directions, exceptions_become_errors,
-                      answering_later_and_dropping_a_call, stalled_reader_stalls_the_producer}) {
+    for (auto test :
+         {calls_in_both_directions, exceptions_become_errors, answering_later_and_dropping_a_call,
+          stalled_reader_stalls_the_producer, streams_and_casts, trust}) {
         test();
         CHECK(alknet_handle_count() == 0);
     }

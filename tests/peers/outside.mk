@@ -27,8 +27,7 @@ alkcall-peer:
 		{ echo 'Rust 1.89 or later is needed: apt-get install rustup && rustup default stable' >&2; exit 1; }
 	$(CARGO) build $(ALKCALL_FLAGS)
 
-lint-outside-peers: $(GOLANGCI_LINT) $(PY_BUILD)/installed
-	$(GOLANGCI_LINT) run --build-tags peers $(OUTSIDE_PACKAGES)
+lint-outside-peers: $(PY_BUILD)/installed
 	$(PY_BIN)/ruff check tests/peers/aioquic
 	$(PY_BIN)/ruff format --check tests/peers/aioquic
 	$(CARGO) fmt $(ALKCALL_MANIFEST) --check

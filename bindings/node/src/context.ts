@@ -109,7 +109,8 @@ export class Context {
   }
 
   useSession(session: Session): void {
-    native.useSession(this.#request, session.handle);
+    // One that is closed has no operations.
+    if (session.handle) native.useSession(this.#request, session.handle);
     this.#session = session;
   }
 

@@ -49,7 +49,7 @@ export class Session extends Registrar {
   /** @internal */
   protected readonly host: Host;
   /** @internal */
-  readonly handle: Handle;
+  handle: Handle;
 
   /** @internal */
   constructor(host: Host, creator: Handle) {
@@ -62,6 +62,7 @@ export class Session extends Registrar {
   /** Takes its operations away. Those that are running go on. */
   close(): void {
     native.closeNow(this.handle);
+    this.handle = 0;
   }
 
   [Symbol.dispose](): void {

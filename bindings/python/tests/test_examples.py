@@ -8,6 +8,7 @@ EXPECTED = {
     "blocking.py": "['one', 'two', 'three']\nFILE_NOT_FOUND {'path': 'novel.txt'}\n",
     "chat.py": "Guest\nsaid\nhello\nthe producer has stopped\n",
     "quickstart.py": "6\n",
+    "tracing.py": "call shop/buy\n  serve shop/buy\n    call shop/price\n      serve shop/price\n",
 }
 
 MANUAL = (ROOT / "docs/python.md").read_text()

@@ -199,6 +199,12 @@ func (call *Call) giveUp(reason *fault.Error) {
 		l.needsDelivery = true
 		l.withdraw(call.id)
 		l.notify(abort)
+	case call.out != nil && l.stream != nil:
+		// alkcall takes a reset for the end of the items, so the abort follows them.
+		// A handler that has stopped reading gets it on another stream.
+		l.needsDelivery = true
+		l.notify(abort)
+		call.conn.sendAlone(abort)
 	default:
 		// The reset stops a request that is still being sent, or a reply that is.
 		// A plain peer may not connect that to its handler, so it is told as well.

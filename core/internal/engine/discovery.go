@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/alknet-go/alknet/core/internal/registry"
+	"github.com/alknet-go/alknet/core/internal/transport"
 )
 
 // external returns the operation that the peer reaches by a name, or nil. To
@@ -54,7 +55,10 @@ func (r *Request) List() registry.Listing {
 	var listing registry.Listing
 	for _, name := range slices.Compact(names) {
 		if entry := r.callable(name); entry != nil {
-			listing.Operations = append(listing.Operations, entry.Summary())
+			summary := entry.Summary()
+			if r.conn.wordForPeer(&summary) {
+				listing.Operations = append(listing.Operations, summary)
+			}
 		}
 	}
 	return listing
@@ -67,5 +71,19 @@ func (r *Request) Describe(name string) (*registry.Description, error) {
 	if entry == nil {
 		return nil, registry.NotFound(name)
 	}
-	return entry.Description(), nil
+	description := entry.Description()
+	r.conn.wordForPeer(&description.Summary)
+	return description, nil
+}
+
+// wordForPeer puts a summary in the peer's terms, and reports whether it has any
+// for it. alkcall imports nothing from a listing with a type that it does not know.
+func (c *Conn) wordForPeer(s *registry.Summary) bool {
+	if c.transport == nil || c.transport.Protocol() != transport.AlkcallALPN {
+		return true
+	}
+	if s.Type == registry.Subscription {
+		s.Type = "sub"
+	}
+	return s.Type != registry.Duplex
 }

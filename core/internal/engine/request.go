@@ -200,6 +200,9 @@ func (r *Request) end(outcome *fault.Error, sendLast func() *fault.Error) *fault
 	if r.err != nil {
 		return r.err
 	}
+	if outcome != nil && (outcome.Code == fault.Timeout || outcome.Code == fault.Aborted) {
+		r.cancelled.Store(true) // The handler may have seen its deadline before our timer did.
+	}
 	err := sendLast()
 	r.finish(errAnswered, outcome)
 	return err

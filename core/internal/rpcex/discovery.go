@@ -50,7 +50,7 @@ func (c *Conn) lookUp(name string, needless <-chan struct{}) (route, bool) {
 			select {
 			case <-c.routesCame:
 			case <-needless:
-			case <-c.Ended():
+			case <-c.Lifetime().Done():
 			case <-time.After(wait):
 			}
 		}

@@ -37,6 +37,8 @@ type Conn interface {
 	RemoteAddr() string
 	// Certificate is the one whose key the peer proved it holds, or nil.
 	Certificate() *x509.Certificate
+	// Protocol is the name agreed by ALPN, or "".
+	Protocol() string
 }
 
 // A Stream has one reading and one writing goroutine at a time. Only Read,
@@ -91,16 +93,18 @@ type ListenOptions struct {
 // MaxHandshakes bounds a listener's connections that have yet to be accepted.
 const MaxHandshakes = 1024
 
-// WithALPN returns a copy of config that names the protocol. The second name is
-// the same protocol as the crate alkcall has it.
+// WithALPN returns a copy of config that names the protocol.
 func WithALPN(config *tls.Config) *tls.Config {
 	config = config.Clone()
-	config.NextProtos = []string{ALPN, "alk/call"}
+	config.NextProtos = []string{ALPN, AlkcallALPN}
 	return config
 }
 
 // ALPN is the protocol's name in TLS.
 const ALPN = "alknet/call"
+
+// AlkcallALPN is its name in the crate alkcall.
+const AlkcallALPN = "alk/call"
 
 // Leaf returns the peer's own certificate, or nil.
 func Leaf(state *tls.ConnectionState) *x509.Certificate {

@@ -37,7 +37,7 @@ func drawValue(t *rapid.T, depth int) string {
 }
 
 var messages = rapid.Custom(func(t *rapid.T) Message {
-	m := Message{Kind: rapid.SampledFrom([]Kind{Requested, Requested, Responded, Responded, Completed, Aborted, Failed, Credited}).Draw(t, "kind")}
+	m := Message{Kind: rapid.SampledFrom([]Kind{Requested, Requested, Responded, Responded, Completed, Aborted, Failed, Credited, Published, Pinged}).Draw(t, "kind")}
 	m.ID = texts.Draw(t, "id")
 	value := []byte(drawValue(t, 3))
 	switch m.Kind {
@@ -45,9 +45,10 @@ var messages = rapid.Custom(func(t *rapid.T) Message {
 		m.Value, m.Operation, m.Once = value, texts.Draw(t, "operation"), rapid.Bool().Draw(t, "once")
 		m.Timeout = time.Duration(rapid.Int64Range(0, 1e12).Draw(t, "timeout")) * time.Millisecond
 		if rapid.Bool().Draw(t, "extras") {
-			m.Credit, m.Token, m.Meta = 5, texts.Draw(t, "token"), []byte(`{"a":1}`)
+			m.Credit, m.Publish, m.Meta = 5, true, []byte(`{"a":1}`)
 		}
-	case Responded:
+		m.Cast, m.Token = rapid.Bool().Draw(t, "cast"), texts.Draw(t, "token")
+	case Responded, Published:
 		m.Value = value
 	case Failed:
 		m.Err = &fault.Error{Code: "X", Message: texts.Draw(t, "message"), Retryable: true, Details: append(append([]byte("["), value...), ']'), Remote: true}

@@ -3,7 +3,7 @@
 package alkcall_test
 
 import (
-	"strings"
+	"slices"
 	"testing"
 
 	"github.com/alknet-go/alknet/core"
@@ -76,13 +76,11 @@ func TestAlkcallImports(t *testing.T) {
 	})
 }
 
-func TestAlkcallCannotImportOurStreams(t *testing.T) {
+func TestAlkcallImportsAllButDuplexes(t *testing.T) {
 	eachWay(t, func(t *testing.T, l *link) {
-		for name, opType := range map[string]string{"go/count": "subscription", "go/chat": "duplex"} {
-			failure := failsWith(t, l, "relay/import", []string{name}, "IMPORT_FAILED")
-			if !strings.HasSuffix(failure.Message, "unknown op_type: "+opType) {
-				t.Error(failure)
-			}
-		}
+		names, err := core.Call[[]string](l.ctx, l.Peer, "relay/import", nil)
+		must(t, err)
+		equal(t, slices.Contains(names, "imported/go/chat"), false)
+		streams(l.ctx, t, l.Peer, "imported/go/count", subscriberBacklog)
 	})
 }

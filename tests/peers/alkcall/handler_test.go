@@ -77,6 +77,20 @@ func TestPublish(t *testing.T) {
 	})
 }
 
+// alkcall takes a broken stream for the end of the items, so the abort must reach it first.
+func TestAbortPublication(t *testing.T) {
+	eachWay(t, func(t *testing.T, l *link) {
+		for range 20 {
+			sum, err := core.Publish[int](l.ctx, l.Peer, "peer/sum", nil)
+			must(t, err)
+			must(t, sum.Send(1))
+			answers(t, l, "peer/event", nil, "started")
+			sum.Abort()
+			answers(t, l, "peer/event", nil, "cancelled")
+		}
+	})
+}
+
 func TestImport(t *testing.T) {
 	eachWay(t, func(t *testing.T, l *link) {
 		names, err := l.Import(l.ctx, core.ImportOptions{Prefix: "rust", Shared: true, External: true})

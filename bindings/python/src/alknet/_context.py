@@ -112,7 +112,8 @@ class BaseContext:
 
     def use_session(self, session: Session) -> None:
         """Lets this request's nested calls, and theirs in turn, reach the session's operations."""
-        _native.use_session(self._request, session._handle)
+        if session._handle:  # One that is closed has no operations.
+            _native.use_session(self._request, session._handle)
         self._session = session  # Dropping it would close it.
 
     def _fetch(self) -> tuple[_Info, float]:

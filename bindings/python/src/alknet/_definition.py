@@ -74,6 +74,7 @@ class Session(Registrar):
     def close(self) -> None:
         """Takes its operations away. Those that are running go on."""
         _native.close(self._handle)
+        self._handle = 0
 
     def __enter__(self) -> Session:
         return self

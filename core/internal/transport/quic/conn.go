@@ -70,6 +70,8 @@ func (c *conn) Certificate() *x509.Certificate {
 	return transport.Leaf(&state)
 }
 
+func (c *conn) Protocol() string { return c.quic.ConnectionState().TLS.NegotiatedProtocol }
+
 type stream struct {
 	*quicgo.Stream
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/alknet-go/alknet/core/internal/transport"
@@ -54,11 +55,25 @@ func establish(ctx context.Context, raw net.Conn, options transport.Options, sid
 
 // Dial connects over "tcp" or "unix".
 func Dial(ctx context.Context, network, address string, options transport.Options) (transport.Conn, error) {
-	raw, err := new(net.Dialer).DialContext(ctx, network, address)
+	raw, err := Connect(ctx, network, address)
 	if err != nil {
 		return nil, err
 	}
 	return establish(ctx, raw, options, tls.Client)
+}
+
+// Connect returns a bare socket. localhost is tried in both families, since many hosts files list only one.
+func Connect(ctx context.Context, network, address string) (conn net.Conn, err error) {
+	host, port, _ := net.SplitHostPort(address)
+	if network != "tcp" || !strings.EqualFold(host, "localhost") {
+		return new(net.Dialer).DialContext(ctx, network, address)
+	}
+	if conn, err = Connect(ctx, network, "127.0.0.1:"+port); err != nil {
+		if conn, failed := Connect(ctx, network, "[::1]:"+port); failed == nil {
+			return conn, nil
+		}
+	}
+	return conn, err
 }
 
 func (c *conn) OnlyStream() transport.Stream { return c }
@@ -93,13 +108,13 @@ func (c *conn) CloseWrite() {
 // will show that it has gone altogether, but an empty write does.
 func (c *conn) AcceptStream() (transport.Stream, error) {
 	select {
-	case <-c.ended:
+	case <-c.lifetime.Done():
 		return nil, net.ErrClosed
 	case <-c.halfOff:
 	}
 	for probes := time.Tick(100 * time.Millisecond); ; {
 		select {
-		case <-c.ended:
+		case <-c.lifetime.Done():
 			return nil, net.ErrClosed
 		case <-probes:
 			if _, err := c.raw().Write(nil); err != nil {

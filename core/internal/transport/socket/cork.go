@@ -67,6 +67,9 @@ func (c *Cork) flush(release bool) error {
 			corkBuffers.Put(buffer)
 		}
 		if err != nil {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.holding = false // Later writes must fail too, and not wait here.
 			return err
 		}
 	}

@@ -26,10 +26,11 @@ var errSilent = errors.New("the peer has been silent for too long")
 type Link struct {
 	conn        net.Conn
 	certificate *x509.Certificate
+	protocol    string
 	idle        time.Duration
 	writing     atomic.Bool
-	ended       chan struct{}
-	endOnce     sync.Once
+	lifetime    context.Context
+	end         context.CancelFunc
 
 	mu       sync.Mutex // guards the rest
 	pinged   bool       // the peer answers pings, unless it is behind with reading
@@ -40,11 +41,12 @@ type Link struct {
 
 // NewLink takes over conn, which has finished its handshake.
 func NewLink(conn net.Conn, idle time.Duration) *Link {
-	l := &Link{conn: conn, idle: idle, ended: make(chan struct{})}
+	l := &Link{conn: conn, idle: idle}
+	l.lifetime, l.end = context.WithCancel(context.Background())
 	_ = conn.SetDeadline(time.Time{}) // If the socket is broken, Read says how.
 	if secure, ok := conn.(*tls.Conn); ok {
 		state := secure.ConnectionState()
-		l.certificate = transport.Leaf(&state)
+		l.certificate, l.protocol = transport.Leaf(&state), state.NegotiatedProtocol
 	}
 	if tcp, ok := l.raw().(*net.TCPConn); ok {
 		// Both only help: one finds a dead host behind a plain peer, and one keeps
@@ -135,15 +137,13 @@ func (l *Link) Write(p []byte) (int, error) {
 	return l.conn.Write(p)
 }
 
-// Ended is closed by Close.
-func (l *Link) Ended() <-chan struct{} { return l.ended }
+// Lifetime ends with Close.
+func (l *Link) Lifetime() context.Context { return l.lifetime }
 
 // Close skips TLS's farewell, which could block.
 func (l *Link) Close() {
-	l.endOnce.Do(func() {
-		close(l.ended)
-		_ = l.raw().Close() // Nothing is left to do if it fails.
-	})
+	l.end()
+	_ = l.raw().Close() // It fails only if it is closed already.
 }
 
 // Reset implements [transport.Stream].
@@ -171,6 +171,9 @@ func (l *Link) RemoteAddr() string {
 
 // Certificate implements [transport.Conn].
 func (l *Link) Certificate() *x509.Certificate { return l.certificate }
+
+// Protocol implements [transport.Conn].
+func (l *Link) Protocol() string { return l.protocol }
 
 // Lost makes a socket's error say plainly that the peer has gone, where it means that.
 func Lost(err error) error {

@@ -63,7 +63,7 @@ func (c *Conn) upgraded(conn *ws.Conn) *Conn {
 }
 
 func (c *Conn) sendPing() {
-	ctx, cancel := context.WithTimeout(context.Background(), max(c.idle, time.Second))
+	ctx, cancel := context.WithTimeout(c.Lifetime(), max(c.idle, time.Second))
 	defer cancel()
 	_ = c.ws.Ping(ctx) // The link notices if nothing comes.
 }
@@ -77,7 +77,7 @@ func (c *Conn) AcceptStream() (transport.Stream, error) {
 		select {
 		case <-pings:
 			c.Ping()
-		case <-c.Ended():
+		case <-c.Lifetime().Done():
 			_ = c.ws.CloseNow() // The socket is closed, and this frees the library's buffers.
 			return nil, net.ErrClosed
 		}

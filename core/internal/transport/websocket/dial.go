@@ -12,11 +12,12 @@ import (
 	ws "github.com/coder/websocket"
 
 	"github.com/alknet-go/alknet/core/internal/transport"
+	"github.com/alknet-go/alknet/core/internal/transport/socket"
 )
 
 // Dial connects straight to the endpoint, and asks for subprotocol unless that is empty.
 func Dial(ctx context.Context, e transport.Endpoint, subprotocol string, options transport.Options) (*Conn, error) {
-	raw, err := new(net.Dialer).DialContext(ctx, "tcp", e.Address())
+	raw, err := socket.Connect(ctx, "tcp", e.Address())
 	if err != nil {
 		return nil, err
 	}

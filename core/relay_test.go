@@ -1,0 +1,135 @@
+package core_test
+
+import (
+	"context"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/url"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+)
+
+// faults are what a datagram relay does to each datagram, by a seeded chance.
+type faults struct {
+	loss, duplication float64
+	// Each is late by delay and up to jitter, which reorders them.
+	delay, jitter time.Duration
+	largest       int
+}
+
+// A relay stands between a client and a server on loopback.
+type relay struct {
+	url string
+	// cut stops everything, both ways, without a word to either side.
+	cut atomic.Bool
+	// rebind makes the client's next datagram come from another port.
+	rebind atomic.Bool
+	// What has passed a stream relay.
+	forth, back logBuffer
+}
+
+func newRelay(t *testing.T, serverURL string) *relay {
+	t.Helper()
+	if strings.HasPrefix(serverURL, "quic") {
+		return newDatagramRelay(t, serverURL, faults{})
+	}
+	return newStreamRelay(t, serverURL)
+}
+
+func newDatagramRelay(t *testing.T, serverURL string, f faults) *relay {
+	t.Helper()
+	var running sync.WaitGroup
+	t.Cleanup(running.Wait)
+	bind := func() *net.UDPConn {
+		socket := must(net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}))
+		_ = socket.SetReadBuffer(4 << 20)
+		context.AfterFunc(t.Context(), func() { _ = socket.Close() })
+		return socket
+	}
+	host, front := must(url.Parse(serverURL)).Host, bind()
+	server := must(net.ResolveUDPAddr("udp", host))
+	r := &relay{url: strings.Replace(serverURL, host, front.LocalAddr().String(), 1)}
+
+	carry := func(from *net.UDPConn, route func(sender *net.UDPAddr) (*net.UDPConn, *net.UDPAddr)) {
+		dice := rand.New(rand.NewPCG(1, 2))
+		for {
+			datagram := make([]byte, 1500)
+			size, sender, err := from.ReadFromUDP(datagram)
+			if err != nil {
+				return
+			}
+			if r.cut.Load() || dice.Float64() < f.loss || f.largest > 0 && size > f.largest {
+				continue
+			}
+			via, to := route(sender)
+			send := func() { _, _ = via.WriteToUDP(datagram[:size], to) }
+			if dice.Float64() < f.duplication {
+				send()
+			}
+			if late := f.delay + time.Duration(dice.Float64()*float64(f.jitter)); late > 0 {
+				time.AfterFunc(late, send)
+			} else {
+				send()
+			}
+		}
+	}
+	backs := map[int]*net.UDPConn{} // by the client's port
+	running.Go(func() {
+		carry(front, func(client *net.UDPAddr) (*net.UDPConn, *net.UDPAddr) {
+			if backs[client.Port] == nil || r.rebind.Swap(false) {
+				if old := backs[client.Port]; old != nil {
+					_ = old.Close()
+				}
+				back := bind()
+				backs[client.Port] = back
+				running.Go(func() { carry(back, func(*net.UDPAddr) (*net.UDPConn, *net.UDPAddr) { return front, client }) })
+			}
+			return backs[client.Port], server
+		})
+	})
+	return r
+}
+
+func newStreamRelay(t *testing.T, serverURL string) *relay {
+	t.Helper()
+	parsed := must(url.Parse(serverURL))
+	network, address, own := "tcp", parsed.Host, "127.0.0.1:0"
+	if parsed.Scheme == "unix" {
+		network, address, own = "unix", parsed.Path, parsed.Path+".relay"
+	}
+	front := must(net.Listen(network, own))
+	r := &relay{url: strings.Replace(serverURL, address, front.Addr().String(), 1)}
+	var running sync.WaitGroup
+	t.Cleanup(running.Wait)
+	context.AfterFunc(t.Context(), func() { _ = front.Close() })
+
+	carry := func(from, to net.Conn, record io.Writer) {
+		defer func() { _ = to.Close() }()
+		defer context.AfterFunc(t.Context(), func() { _ = from.Close() })()
+		for buffer := make([]byte, 32<<10); ; {
+			n, err := from.Read(buffer)
+			for r.cut.Load() && t.Context().Err() == nil {
+				time.Sleep(time.Millisecond)
+			}
+			if _, failed := io.MultiWriter(record, to).Write(buffer[:n]); err != nil || failed != nil {
+				return
+			}
+		}
+	}
+	running.Go(func() {
+		for client, err := front.Accept(); err == nil; client, err = front.Accept() {
+			server, err := net.Dial(network, address)
+			if err != nil {
+				_ = client.Close()
+				continue
+			}
+			running.Go(func() { carry(client, server, &r.forth) })
+			running.Go(func() { carry(server, client, &r.back) })
+		}
+	})
+	return r
+}

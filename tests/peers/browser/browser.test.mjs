@@ -1,0 +1,166 @@
+// alknet/browser in headless Chromium, against Python servers.
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { after, test } from "node:test";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+
+import { launch } from "puppeteer-core";
+
+const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
+
+function python(...args) {
+  const child = spawn("build/python/venv/bin/python", args, {
+    cwd: ROOT,
+    stdio: ["ignore", "pipe", "inherit"],
+    timeout: 180_000,
+  });
+  after(() => child.kill());
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  return async () => (await lines.next()).value;
+}
+
+const chatLine = python("examples/browser/server.py");
+const chatURL = await chatLine();
+const serviceLine = python("tests/peers/browser/server.py", new URL(chatURL).origin);
+const [ws, wss, forOtherOrigins] = [await serviceLine(), await serviceLine(), await serviceLine()];
+
+const browser = await launch({
+  executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium",
+  acceptInsecureCerts: true, // The service's certificate is its own.
+  // The sandbox does not run as root. No name but loopback resolves, so nothing else is reached.
+  args: ["--no-sandbox", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+});
+after(() => browser.close());
+
+async function inPage(script, ...args) {
+  const page = await browser.newPage();
+  await page.goto(chatURL);
+  return page.evaluate(script, ...args);
+}
+
+test("the chat page streams tokens as text, and Stop reaches the server", async () => {
+  const page = await browser.newPage();
+  await page.setViewport({ width: 760, height: 420 });
+  await page.goto(chatURL);
+  await page.type("#prompt", "<b>hello</b>\n");
+  await page.waitForFunction(() => document.querySelector(".answer")?.textContent.includes("subscription"));
+  await page.click("#stop");
+  assert.equal(await chatLine(), "aborted");
+  const answer = await page.waitForSelector('.answer[data-end="(stopped)"]');
+  assert.match(await answer.evaluate((p) => p.textContent), /^Guest, you said: <b>hello<\/b> Each/);
+  await page.screenshot({ path: `${ROOT}/build/chat.png` });
+});
+
+for (const url of [ws, wss]) {
+  test(`a page calls over ${url.split(":")[0]}`, async () => {
+    const got = await inPage(async (at) => {
+      const { connect } = await import("/alknet.mjs");
+      const peer = await connect(at, { token: "alk_admin" });
+      const failure = (pending) => pending.then(undefined, ({ name, code, details }) => [name, code, details]);
+      const large = "é😀".repeat(300_000);
+      const numbers = [...Array(5000).keys()];
+      const echoed = [];
+      for await (const item of peer.duplex("test/chat", numbers)) echoed.push(item);
+
+      const before = (await peer.call("test/stats")).produced;
+      const stalled = peer.subscribe("test/count", { n: 1e9, size: 1000 });
+      await stalled.next();
+      for (let trip = 0; trip < 200; trip++) await peer.call("test/echo");
+      const ahead = (await peer.call("test/stats")).produced - before;
+      await stalled.return();
+      await peer.cast("test/sleep", { ms: 1 });
+
+      const controller = new AbortController();
+      const aborted = failure(peer.call("test/sleep", { ms: 60_000 }, { signal: controller.signal }));
+      controller.abort();
+      const results = {
+        whole: (await peer.call("test/echo", large)) === large && echoed.join() === numbers.join(),
+        paced: ahead < 400,
+        sum: await peer.publish("test/sum", numbers),
+        who: await peer.call("test/whoami"),
+        listed: (await peer.operations()).some(({ name, opType }) => name === "test/chat" && opType === "duplex"),
+        batch: (await peer.batch([["test/add", { a: 1, b: 2 }], ["test/absent"]])).map((r) => r.value ?? r.reason.code),
+        failures: [
+          await failure(peer.call("test/fail", { path: "/a" })),
+          await failure(peer.call("test/sleep", { ms: 60_000 }, { timeoutMs: 20 })),
+          await aborted,
+        ],
+      };
+      while ((await peer.call("test/stats")).running > 0);
+      const cut = failure(peer.subscribe("test/sleep", { ms: 60_000 }).next());
+      await peer.close();
+      return { ...results, cut: await cut };
+    }, url);
+    assert.deepEqual(got, {
+      whole: true,
+      paced: true,
+      sum: 12_497_500,
+      who: "admin",
+      listed: true,
+      batch: [3, "NOT_FOUND"],
+      failures: [
+        ["OperationError", "FILE_NOT_FOUND", { path: "/a" }],
+        ["TimeoutError", "TIMEOUT", null],
+        ["AbortError", "ABORTED", null],
+      ],
+      cut: ["InternalError", "INTERNAL", null],
+    });
+  });
+}
+
+test("a page serves", async () => {
+  const got = await inPage(async (at) => {
+    const { Node, OperationError } = await import("/alknet.mjs");
+    const notes = [];
+    const node = new Node().on("log", ({ error }) => notes.push(error.message));
+    node.operation("page/count", function* (n) {
+      for (let i = 0; i < n; i++) yield { i, pad: "é".repeat(50) };
+    });
+    node.operation("page/endless", async function* () {
+      try {
+        for (;;) yield 1;
+      } finally {
+        notes.push("stopped");
+      }
+    });
+    node.operation("page/sum", { opType: "pub" }, async (numbers) => {
+      let sum = 0;
+      for await (const n of numbers) sum += n;
+      return sum;
+    });
+    node.operation("page/fail", () => Promise.reject(new OperationError("BUSY", "", { details: [1] })));
+    node.operation("page/crash", () => Promise.reject(new Error("secret")));
+    return { ...(await (await node.connect(at)).call("page/exercise")), notes: notes.toSorted() };
+  }, ws);
+  assert.deepEqual(got, {
+    items: 5000,
+    first: { i: 0, pad: "é".repeat(50) },
+    sum: 199_990_000,
+    failures: [
+      ["BUSY", [1]],
+      ["INTERNAL", null],
+      ["NOT_FOUND", null],
+    ],
+    type: "subscription",
+    notes: ["secret", "stopped"],
+  });
+});
+
+test("a bare WebSocket is a plain peer", async () => {
+  const answer = await inPage((at) => {
+    const socket = new WebSocket(at);
+    const request = { type: "call.requested", id: "1", payload: { operationId: "/test/add", input: { a: 1, b: 2 } } };
+    socket.addEventListener("open", () => socket.send(JSON.stringify(request)));
+    return new Promise((resolve) => socket.addEventListener("message", ({ data }) => resolve(JSON.parse(data))));
+  }, ws);
+  assert.deepEqual(answer, { type: "call.responded", id: "1", payload: { output: 3 } });
+});
+
+test("a foreign origin is refused", async () => {
+  const code = await inPage(
+    async (at) => (await import("/alknet.mjs")).connect(at).then(undefined, (e) => e.code),
+    forOtherOrigins,
+  );
+  assert.equal(code, "UNAVAILABLE");
+});
