@@ -4,20 +4,22 @@
  */
 #define _POSIX_C_SOURCE 200809L
 
+#include "meter.h"
+
 #include <alknet.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
-enum { PAYLOAD = 100, ITEM = 1024, ITEMS_BEFORE_STALL = 20000 };
+enum { ITEM = 1024, ITEMS_BEFORE_STALL = 20000 };
 
 static char message[PAYLOAD + sizeof "{\"text\":\"\"}"];
 static char item[ITEM + sizeof "\"\""];
 static alknet_handle peer;
 static alknet_receiver receiver = {.size = sizeof receiver};
-static atomic_long done;
+static atomic_long items;
+static long subscriptions;
 
 /* Callbacks are still running, so this skips exit handlers. */
 static void quit(int status) {
@@ -32,115 +34,152 @@ static void check(alknet_status status) {
     }
 }
 
-static void say(const char *line) {
-    puts(line);
-    fflush(stdout);
-}
-
-static void await_line(void) {
-    for (int c = 0; c != '\n' && c != EOF;) {
-        c = getchar();
-    }
-}
-
 static void echo(void *user_data, alknet_handle request, alknet_handle from, alknet_bytes input) {
     (void)user_data, (void)from;
     alknet_respond(request, input, NULL);
 }
 
-static void flood(void *user_data, alknet_handle request, alknet_handle from, alknet_bytes input) {
-    (void)user_data, (void)from, (void)input;
-    while (alknet_emit(request, alknet_text(item), NULL) == ALKNET_OK) {
+static void repeat(void *user_data, alknet_handle request, alknet_handle from, alknet_bytes input) {
+    (void)user_data, (void)from;
+    while (alknet_emit(request, input, NULL) == ALKNET_OK) {
     }
     alknet_close(request);
 }
 
-static void call(void) {
-    check(alknet_call_async(peer, "bench/echo", alknet_text(message), NULL, &receiver, NULL, NULL));
+static void flood(void *user_data, alknet_handle request, alknet_handle from, alknet_bytes input) {
+    (void)input;
+    repeat(user_data, request, from, alknet_text(item));
 }
 
-static void call_again(void *user_data, alknet_handle handle, alknet_bytes output,
+/* The request stays open, with no thread, until end_request. */
+static void quiet(void *user_data, alknet_handle request, alknet_handle from, alknet_bytes input) {
+    (void)user_data, (void)from, (void)input;
+    if (alknet_emit(request, alknet_text(message), NULL) != ALKNET_OK) {
+        alknet_close(request);
+    }
+}
+
+static void end_request(void *user_data, alknet_handle request, const alknet_error *reason) {
+    (void)user_data, (void)reason;
+    alknet_close(request);
+}
+
+static void call(int64_t *start) {
+    alknet_receiver timed = receiver;
+    timed.user_data = start;
+    *start = now_ns();
+    check(alknet_call_async(peer, "bench/echo", alknet_text(message), NULL, &timed, NULL, NULL));
+}
+
+static void call_again(void *start, alknet_handle handle, alknet_bytes output,
                        const alknet_error *error) {
-    (void)user_data, (void)handle;
+    (void)handle;
     check(error ? error->status : strcmp(output.data, message) ? ALKNET_INTERNAL : ALKNET_OK);
-    done++;
-    call();
+    if (record_call(*(int64_t *)start)) {
+        call(start);
+    }
+}
+
+static void ended_early(void *user_data, alknet_handle handle, alknet_bytes output,
+                        const alknet_error *error) {
+    (void)user_data, (void)handle, (void)output;
+    check(error ? error->status : ALKNET_INTERNAL);
 }
 
 static bool stall_in_time(void *user_data, alknet_handle handle, alknet_bytes data) {
     (void)user_data, (void)handle, (void)data;
-    if (++done == ITEMS_BEFORE_STALL) {
+    if (++items == ITEMS_BEFORE_STALL) {
         say("stalled");
-        await_line();
+        await_end_of_input();
         quit(0);
     }
     return true;
 }
 
+static bool count_open(void *user_data, alknet_handle handle, alknet_bytes data) {
+    (void)user_data, (void)handle;
+    check(strcmp(data.data, message) ? ALKNET_INTERNAL : ALKNET_OK);
+    if (++items == subscriptions) {
+        say("open");
+    }
+    return true;
+}
+
+/* A responder's user_data is the responder itself. */
 static void *event_loop(void *unused) {
     for (alknet_batch batch;; alknet_batch_release(&batch)) {
         check(alknet_queue_drain(receiver.queue, UINT32_MAX, &batch));
         for (const alknet_event *e = batch.first; e; e = e->next) {
+            const alknet_responder *responder = e->user_data;
             if (e->kind == ALKNET_EVENT_REQUEST) {
-                echo(NULL, e->handle, e->peer, e->data);
+                responder->on_request(NULL, e->handle, e->peer, e->data);
+            } else if (e->kind == ALKNET_EVENT_ABORT && responder->on_abort) {
+                responder->on_abort(NULL, e->handle, e->error);
+            } else if (e->kind == ALKNET_EVENT_ITEM) {
+                receiver.on_item(e->user_data, e->handle, e->data);
             } else if (e->kind == ALKNET_EVENT_DONE) {
-                call_again(NULL, e->handle, e->data, e->error);
+                receiver.on_done(e->user_data, e->handle, e->data, e->error);
             }
         }
     }
     return unused;
 }
 
+static void offer(alknet_handle node, const char *name, const char *spec,
+                  alknet_responder *responder) {
+    responder->size = sizeof *responder;
+    responder->user_data = responder;
+    check(alknet_register(node, name, spec, responder, NULL));
+}
+
 static void serve(alknet_handle node) {
-    alknet_responder echoes = {.size = sizeof echoes, .queue = receiver.queue, .on_request = echo};
-    alknet_responder floods = {.size = sizeof floods, .on_request = flood};
-    check(alknet_register(node, "bench/echo", NULL, &echoes, NULL));
-    check(alknet_register(node, "bench/flood", "{\"op_type\":\"subscription\"}", &floods, NULL));
+    const char *subscription = "{\"op_type\":\"subscription\"}";
+    static alknet_responder echoes = {.on_request = echo}, floods = {.on_request = flood};
+    static alknet_responder repeats = {.on_request = repeat};
+    static alknet_responder quiets = {.on_request = quiet, .on_abort = end_request};
+    /* The endless producers block, so they keep to callbacks. */
+    echoes.queue = quiets.queue = receiver.queue;
+    offer(node, "bench/echo", NULL, &echoes);
+    offer(node, "bench/flood", subscription, &floods);
+    offer(node, "bench/items", subscription, &repeats);
+    offer(node, "bench/quiet", subscription, &quiets);
     alknet_bytes url;
     check(alknet_listen(node, "quic://127.0.0.1:0", NULL, NULL, &url, NULL));
     say(url.data);
-    await_line();
 }
 
-/* Returns the time afterwards, in seconds. */
-static double sleep_ms(long ms) {
-    struct timespec time = {ms / 1000, ms % 1000 * 1000000};
-    while (nanosleep(&time, &time)) {
-    }
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
-}
-
-static void measure_calls(long in_flight, long ms) {
+static void calls(long in_flight, long ms) {
+    int64_t *starts = calloc((size_t)in_flight, sizeof *starts);
+    check(starts ? ALKNET_OK : ALKNET_OVER_CAPACITY);
+    receiver.on_done = call_again;
     for (long i = 0; i < in_flight; i++) {
-        call();
+        call(&starts[i]);
     }
-    double start = sleep_ms(ms / 4);
-    long before = done;
-    double end = sleep_ms(ms);
-    printf("%f\n", (double)(done - before) / (end - start));
+    measure_calls(ms);
 }
 
-static void stall(void) {
+static void subscribe_on_cue(const char *operation, long count) {
+    receiver.on_done = ended_early;
     say("connected");
     await_line();
-    check(alknet_subscribe(peer, "bench/flood", alknet_text(NULL), NULL, &receiver, NULL, NULL));
-    sleep_ms(60000);
-    check(ALKNET_TIMEOUT);
+    for (long i = 0; i < count; i++) {
+        check(alknet_subscribe(peer, operation, alknet_text(NULL), NULL, &receiver, NULL, NULL));
+    }
 }
 
 int main(int argc, char **argv) {
-    const char *mode = argc > 2 ? argv[2] : "";
-    bool serving = !strcmp(mode, "serve"), calling = !strcmp(mode, "calls") && argc == 6;
-    if (!serving && !calling && (strcmp(mode, "stall") || argc != 4)) {
-        fputs("usage: peer callbacks|queue serve | calls URL IN_FLIGHT MILLISECONDS | stall URL\n",
+    bool serving = argc == 3 && !strcmp(argv[2], "serve");
+    bool calling = argc == 6 && !strcmp(argv[2], "calls");
+    bool stalling = argc == 4 && !strcmp(argv[2], "stall");
+    bool subscribing = argc == 5 && !strcmp(argv[2], "subscriptions");
+    if (!serving && !calling && !stalling && !subscribing) {
+        fputs("usage: cpeer callbacks|queue serve | calls URL IN_FLIGHT MILLISECONDS | stall URL"
+              " | subscriptions URL COUNT\n",
               stderr);
         return 2;
     }
     snprintf(message, sizeof message, "{\"text\":\"%0*d\"}", PAYLOAD, 0);
     snprintf(item, sizeof item, "\"%0*d\"", ITEM, 0);
-    receiver.on_item = stall_in_time;
-    receiver.on_done = call_again;
 
     alknet_handle node;
     check(alknet_open(NULL, NULL, &node, NULL));
@@ -151,13 +190,21 @@ int main(int argc, char **argv) {
     }
     if (serving) {
         serve(node);
-        quit(0);
-    }
-    check(alknet_connect(node, argv[3], NULL, &peer, NULL));
-    if (calling) {
-        measure_calls(atol(argv[4]), atol(argv[5]));
     } else {
-        stall();
+        check(alknet_connect(node, argv[3], NULL, &peer, NULL));
     }
+    if (calling) {
+        calls(atol(argv[4]), atol(argv[5]));
+    } else if (stalling) {
+        receiver.on_item = stall_in_time;
+        subscribe_on_cue("bench/flood", 1);
+        sleep_ms(60000);
+        check(ALKNET_TIMEOUT);
+    } else if (subscribing) {
+        receiver.on_item = count_open;
+        subscriptions = atol(argv[4]);
+        subscribe_on_cue("bench/quiet", subscriptions);
+    }
+    await_end_of_input();
     quit(0);
 }

@@ -1,14 +1,24 @@
 // alknet, as a contender.
 import { connect, Node } from "../../bindings/node/dist/index.js";
-import { endOfInput, Load, readLine } from "./contender.mjs";
+import { check, endOfInput, inParallel, measureCalls, PAYLOAD, readLine, streamMeter } from "./contender.mjs";
 
 const ITEMS_BEFORE_STALL = 20_000;
 
-const load = (peer, inFlight) => new Load((message) => peer.call("bench/echo", message), inFlight);
+const callMany = (peer, count) =>
+  inParallel(64, async () => {
+    while (count-- > 0) check(await peer.call("bench/echo", { text: PAYLOAD }));
+  });
 
 const clients = {
   async calls(peer, inFlight, milliseconds) {
-    console.log(await load(peer, inFlight).callsPerSecond(milliseconds));
+    await measureCalls((message) => peer.call("bench/echo", message), inFlight, milliseconds);
+    await endOfInput();
+  },
+
+  async stream(peer, milliseconds) {
+    const isLast = streamMeter(milliseconds);
+    for await (const item of peer.subscribe("bench/items", { text: PAYLOAD })) if (isLast(item)) break;
+    await endOfInput();
   },
 
   async stall(peer) {
@@ -22,10 +32,10 @@ const clients = {
   },
 
   async soak(peer) {
-    await load(peer, 64).run(100_000);
+    await callMany(peer, 100_000);
     console.log("warm");
     await readLine();
-    await load(peer, 64).run(1_000_000);
+    await callMany(peer, 1_000_000);
     console.log("done");
     await endOfInput();
   },
@@ -38,9 +48,12 @@ if (mode === "serve") {
   node.operation("bench/flood", function* () {
     for (const item = "x".repeat(1024); ;) yield item;
   });
+  node.operation("bench/items", function* (message) {
+    for (;;) yield message;
+  });
   console.log((await node.listen("quic://127.0.0.1:0")).url);
   await endOfInput();
   await node.close();
 } else {
-  await clients[mode](await connect(url), ...rest);
+  await clients[mode](await connect(url), ...rest.map(Number));
 }

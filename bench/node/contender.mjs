@@ -2,7 +2,11 @@
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 
-const PAYLOAD = "x".repeat(100);
+export const PAYLOAD = "x".repeat(100);
+const ITEMS_PER_CLOCK_READ = 64;
+// Durations are counted in steps of 0.1 µs, up to a second.
+const STEPS_PER_MS = 10_000;
+const LAST_STEP = 1000 * STEPS_PER_MS;
 
 let lines;
 export const readLine = () => (lines ??= createInterface({ input: process.stdin })[Symbol.asyncIterator]()).next();
@@ -11,36 +15,64 @@ export async function endOfInput() {
   while (!(await readLine()).done);
 }
 
-/** Keeps calls in flight, and checks each reply. */
-export class Load {
-  #started = 0;
-  #limit = 0;
+export function check({ text }) {
+  if (text !== PAYLOAD) throw new Error(`wrong reply ${text}`);
+}
 
-  constructor(echo, inFlight) {
-    this.echo = echo;
-    this.inFlight = Number(inFlight);
-  }
+export const inParallel = (count, task) => Promise.all(Array.from({ length: count }, task));
 
-  run(calls) {
-    [this.#started, this.#limit] = [0, calls];
-    return Promise.all(Array.from({ length: this.inFlight }, () => this.#callInTurn()));
-  }
+/** Keeps calls in flight, checks and times each, and prints the result. */
+export async function measureCalls(echo, inFlight, milliseconds) {
+  const histogram = new Uint32Array(LAST_STEP + 1);
+  let [warm, calls, stopped] = [false, 0, false];
 
-  async callsPerSecond(milliseconds) {
-    const running = this.run(Infinity);
-    await sleep(milliseconds / 4);
-    const [before, start] = [this.#started, performance.now()];
-    await sleep(Number(milliseconds));
-    const rate = ((this.#started - before) * 1000) / (performance.now() - start);
-    this.#limit = 0;
-    await running;
-    return rate;
-  }
-
-  async #callInTurn() {
-    while (this.#started++ < this.#limit) {
-      const { text } = await this.echo({ text: PAYLOAD });
-      if (text !== PAYLOAD) throw new Error(`wrong reply ${text}`);
+  async function callInTurn() {
+    for (;;) {
+      const start = performance.now();
+      check(await echo({ text: PAYLOAD }));
+      const step = Math.min(Math.round((performance.now() - start) * STEPS_PER_MS), LAST_STEP);
+      if (stopped) return;
+      if (!warm) continue;
+      histogram[step]++;
+      calls++;
     }
   }
+
+  function percentile(share) {
+    let step = 0;
+    for (let seen = histogram[0]; seen < calls * share;) seen += histogram[++step];
+    return (step * 1000) / STEPS_PER_MS;
+  }
+
+  check(await echo({ text: PAYLOAD })); // A peer that connects on first use does so before the warm-up.
+  const load = inParallel(inFlight, callInTurn);
+  await sleep(milliseconds / 2);
+  console.log("warm");
+  warm = true;
+  const start = performance.now();
+  await sleep(milliseconds);
+  console.log(`${(calls * 1000) / (performance.now() - start)} ${percentile(0.5)} ${percentile(0.99)}`);
+  stopped = true;
+  await load;
+}
+
+/**
+ * Returns a function that checks and counts an item, and returns true once it has printed the result.
+ * It reads the clock itself, because a consumer that never waits would starve a timer.
+ */
+export function streamMeter(milliseconds) {
+  let [warm, count, start] = [false, 0, performance.now()];
+  return (item) => {
+    check(item);
+    if (++count % ITEMS_PER_CLOCK_READ) return false;
+    const elapsed = performance.now() - start;
+    if (!warm && elapsed >= milliseconds / 2) {
+      console.log("warm");
+      [warm, count, start] = [true, 0, performance.now()];
+    } else if (warm && elapsed >= milliseconds) {
+      console.log(`${(count * 1000) / elapsed} 0 0`);
+      return true;
+    }
+    return false;
+  };
 }

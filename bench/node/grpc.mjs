@@ -6,16 +6,39 @@ import { promisify } from "node:util";
 import grpc from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 
-import { endOfInput, Load } from "./contender.mjs";
+import { endOfInput, measureCalls, PAYLOAD, streamMeter } from "./contender.mjs";
 
 const definition = loadSync(fileURLToPath(new URL("../echopb/echo.proto", import.meta.url)));
 const { Bench } = grpc.loadPackageDefinition(definition).bench;
 const identity = readFileSync(process.env.BENCH_IDENTITY);
 
-const [mode, address, inFlight, milliseconds] = process.argv.slice(2);
+function items(call) {
+  const fill = () => {
+    while (!call.cancelled && call.write(call.request));
+  };
+  call.on("drain", fill);
+  fill();
+}
+
+const clients = {
+  calls: (client, inFlight, milliseconds) => measureCalls(promisify(client.echo.bind(client)), inFlight, milliseconds),
+
+  stream: (client, milliseconds) =>
+    new Promise((resolve, reject) => {
+      const isLast = streamMeter(milliseconds);
+      const call = client.items({ text: PAYLOAD });
+      call.on("error", reject).on("data", function onItem(item) {
+        if (!isLast(item)) return;
+        call.off("data", onItem).cancel();
+        resolve();
+      });
+    }),
+};
+
+const [mode, address, ...rest] = process.argv.slice(2);
 if (mode === "serve") {
   const server = new grpc.Server();
-  server.addService(Bench.service, { echo: (call, reply) => reply(null, call.request) });
+  server.addService(Bench.service, { echo: (call, reply) => reply(null, call.request), items });
   const credentials = grpc.ServerCredentials.createSsl(null, [{ private_key: identity, cert_chain: identity }]);
   console.log(`127.0.0.1:${await promisify(server.bindAsync.bind(server))("127.0.0.1:0", credentials)}`);
   await endOfInput();
@@ -23,6 +46,7 @@ if (mode === "serve") {
 } else {
   const options = { "grpc.ssl_target_name_override": "localhost", "grpc.enable_http_proxy": 0 };
   const client = new Bench(address, grpc.credentials.createSsl(identity), options);
-  console.log(await new Load(promisify(client.echo.bind(client)), inFlight).callsPerSecond(milliseconds));
+  await clients[mode](client, ...rest.map(Number));
+  await endOfInput();
   client.close();
 }

@@ -1,15 +1,12 @@
-"""alknet with asyncio, as a contender. It has one more mode:
-
-soak ADDRESS   print "warm" after 100,000 checked calls; after a line of input, make a million
-               more and print "done"; exit at the end of input
-"""
+"""alknet with asyncio, as a contender."""
 
 import asyncio
 import sys
 from collections.abc import AsyncIterator
+from operator import itemgetter
 from typing import Any
 
-from contender import Load, end_of_input, read_line, say
+from contender import PAYLOAD, check, end_of_input, measure_calls, measure_stream, read_line, say
 
 import alknet
 
@@ -29,16 +26,28 @@ async def serve() -> None:
         while True:
             yield item
 
+    @node.operation("bench/items")
+    async def items(message: Any) -> AsyncIterator[Any]:
+        while True:
+            yield message
+
     async with node:
         say((await node.listen("quic://127.0.0.1:0")).url)
         await end_of_input()
 
 
-def load(peer: alknet.Peer, in_flight: int) -> Load:
-    async def echo(text: str) -> str:
+async def calls(peer: alknet.Peer, in_flight: int, seconds: float) -> None:
+    async def echo(text: str) -> Any:
         return (await peer.call("bench/echo", {"text": text}))["text"]
 
-    return Load(echo, in_flight)
+    await measure_calls(echo, in_flight, seconds)
+    await end_of_input()
+
+
+async def stream(peer: alknet.Peer, seconds: float) -> None:
+    async with peer.subscribe("bench/items", {"text": PAYLOAD}) as items:
+        await measure_stream(items, itemgetter("text"), seconds)
+    await end_of_input()
 
 
 async def stall(peer: alknet.Peer) -> None:
@@ -52,11 +61,19 @@ async def stall(peer: alknet.Peer) -> None:
 
 
 async def soak(peer: alknet.Peer) -> None:
-    calls = load(peer, 64)
-    await calls.run(100_000)
+    async def run(count: int) -> None:
+        turns = iter(range(count))
+
+        async def call_in_turn() -> None:
+            for _ in turns:
+                check((await peer.call("bench/echo", {"text": PAYLOAD}))["text"])
+
+        await asyncio.gather(*(call_in_turn() for _ in range(64)))
+
+    await run(100_000)
     say("warm")
     await read_line()
-    await calls.run(1_000_000)
+    await run(1_000_000)
     say("done")
     await end_of_input()
 
@@ -67,12 +84,15 @@ async def main() -> None:
             await serve()
         case ["calls", url, in_flight, milliseconds]:
             async with alknet.connect(url) as peer:
-                say(await load(peer, int(in_flight)).calls_per_second(int(milliseconds) / 1000))
+                await calls(peer, int(in_flight), int(milliseconds) / 1000)
+        case ["stream", url, milliseconds]:
+            async with alknet.connect(url) as peer:
+                await stream(peer, int(milliseconds) / 1000)
         case ["stall" | "soak" as mode, url]:
             async with alknet.connect(url) as peer:
                 await (stall if mode == "stall" else soak)(peer)
         case _:
-            sys.exit("usage: serve | calls ADDRESS IN_FLIGHT MILLISECONDS | stall|soak ADDRESS")
+            sys.exit("usage: serve | calls|stream|stall|soak ADDRESS ... (see bench/contender.go)")
 
 
 asyncio.run(main())

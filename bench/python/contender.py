@@ -1,17 +1,22 @@
-"""What both Python contenders share. Their arguments and output are in ../contender.go."""
+"""What the Python contenders share. Their arguments and output are in ../contender.go."""
 
 import asyncio
 import sys
-import time
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterable, Awaitable, Callable
+from time import perf_counter
+from typing import TypeVar
 
 PAYLOAD = "x" * 100
+ITEMS_PER_CLOCK_READ = 64
+# Percentiles come from about this many timings, so that sorting adds little to the CPU per call.
+SORTED_TIMINGS = 20_000
 
 Echo = Callable[[str], Awaitable[str]]
+Item = TypeVar("Item")
 
 
-def say(line: object) -> None:
-    print(line, flush=True)
+def say(*words: object) -> None:
+    print(*words, flush=True)
 
 
 async def read_line() -> str:
@@ -22,31 +27,66 @@ async def end_of_input() -> None:
     await asyncio.to_thread(sys.stdin.read)
 
 
-class Load:
-    """Keeps calls in flight, and checks each reply."""
+def check(text: str) -> None:
+    if text != PAYLOAD:
+        raise RuntimeError(f"wrong reply {text!r}")
 
-    def __init__(self, echo: Echo, in_flight: int) -> None:
-        self._echo = echo
-        self._in_flight = in_flight
-        self._started = 0
-        self._limit = 0
 
-    async def run(self, calls: int) -> None:
-        self._started, self._limit = 0, calls
-        await asyncio.gather(*(self._call_in_turn() for _ in range(self._in_flight)))
+class Meter:
+    """Collects the durations of the calls that end between begin and report."""
 
-    async def calls_per_second(self, seconds: float) -> float:
-        running = asyncio.create_task(self.run(sys.maxsize))
-        await asyncio.sleep(seconds / 4)
-        before, start = self._started, time.perf_counter()
+    def __init__(self) -> None:
+        self.running = True
+        self.timings: list[float] = []
+        self._start = 0.0
+
+    def begin(self) -> None:
+        say("warm")
+        self.timings.clear()
+        self._start = perf_counter()
+
+    def report(self) -> None:
+        calls, seconds = len(self.timings), perf_counter() - self._start
+        self.running = False
+        sample = sorted(self.timings[: calls : calls // SORTED_TIMINGS | 1])
+        p50, p99 = (sample[len(sample) * percent // 100] * 1e6 for percent in (50, 99))
+        say(f"{calls / seconds:.1f} {p50:.1f} {p99:.1f}")
+
+
+async def measure_calls(echo: Echo, in_flight: int, seconds: float) -> None:
+    meter = Meter()
+
+    async def call_in_turn() -> None:
+        while meter.running:
+            start = perf_counter()
+            check(await echo(PAYLOAD))
+            meter.timings.append(perf_counter() - start)
+
+    async def keep_time() -> None:
+        await asyncio.sleep(seconds / 2)
+        meter.begin()
         await asyncio.sleep(seconds)
-        rate = (self._started - before) / (time.perf_counter() - start)
-        self._limit = 0
-        await running
-        return rate
+        meter.report()
 
-    async def _call_in_turn(self) -> None:
-        while self._started < self._limit:
-            self._started += 1
-            if (reply := await self._echo(PAYLOAD)) != PAYLOAD:
-                raise RuntimeError(f"wrong reply {reply!r}")
+    check(await echo(PAYLOAD))  # A peer that connects on first use does so before the warm-up.
+    await asyncio.gather(keep_time(), *(call_in_turn() for _ in range(in_flight)))
+
+
+async def measure_stream(
+    items: AsyncIterable[Item], text_of: Callable[[Item], str], seconds: float
+) -> None:
+    """Reads the clock itself, because a consumer that never waits would starve a timer."""
+    warm, count, start = False, 0, perf_counter()
+    async for item in items:
+        check(text_of(item))
+        count += 1
+        if count % ITEMS_PER_CLOCK_READ:
+            continue
+        elapsed = perf_counter() - start
+        if not warm and elapsed >= seconds / 2:
+            say("warm")
+            warm, count, start = True, 0, perf_counter()
+        elif warm and elapsed >= seconds:
+            say(f"{count / elapsed:.1f} 0 0")
+            return
+    raise RuntimeError("the stream ended")

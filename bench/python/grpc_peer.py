@@ -3,10 +3,12 @@
 import asyncio
 import os
 import sys
+from collections.abc import AsyncIterator
+from operator import attrgetter
 from pathlib import Path
 
 import grpc
-from contender import Load, end_of_input, say
+from contender import PAYLOAD, end_of_input, measure_calls, measure_stream, say
 from echo_pb2 import Text
 from echo_pb2_grpc import BenchServicer, BenchStub, add_BenchServicer_to_server
 
@@ -14,6 +16,10 @@ from echo_pb2_grpc import BenchServicer, BenchStub, add_BenchServicer_to_server
 class Bench(BenchServicer):
     async def Echo(self, request: Text, context: grpc.aio.ServicerContext) -> Text:
         return request
+
+    async def Items(self, request: Text, context: grpc.aio.ServicerContext) -> AsyncIterator[Text]:
+        while True:
+            yield request
 
 
 def identity() -> bytes:
@@ -31,16 +37,29 @@ async def serve() -> None:
     await server.stop(None)
 
 
-async def calls(address: str, in_flight: int, seconds: float) -> None:
+def connect(address: str) -> grpc.aio.Channel:
     credentials = grpc.ssl_channel_credentials(identity())
     options = [("grpc.ssl_target_name_override", "localhost"), ("grpc.enable_http_proxy", 0)]
-    async with grpc.aio.secure_channel(address, credentials, options) as channel:
+    return grpc.aio.secure_channel(address, credentials, options)
+
+
+async def calls(address: str, in_flight: int, seconds: float) -> None:
+    async with connect(address) as channel:
         stub = BenchStub(channel)
 
         async def echo(text: str) -> str:
             return (await stub.Echo(Text(text=text))).text
 
-        say(await Load(echo, in_flight).calls_per_second(seconds))
+        await measure_calls(echo, in_flight, seconds)
+        await end_of_input()
+
+
+async def stream(address: str, seconds: float) -> None:
+    async with connect(address) as channel:
+        items = BenchStub(channel).Items(Text(text=PAYLOAD))
+        await measure_stream(items, attrgetter("text"), seconds)
+        items.cancel()
+        await end_of_input()
 
 
 match sys.argv[1:]:
@@ -48,5 +67,9 @@ match sys.argv[1:]:
         asyncio.run(serve())
     case ["calls", address, in_flight, milliseconds]:
         asyncio.run(calls(address, int(in_flight), int(milliseconds) / 1000))
+    case ["stream", address, milliseconds]:
+        asyncio.run(stream(address, int(milliseconds) / 1000))
     case _:
-        sys.exit("usage: serve | calls ADDRESS IN_FLIGHT MILLISECONDS")
+        sys.exit(
+            "usage: serve | calls ADDRESS IN_FLIGHT MILLISECONDS | stream ADDRESS MILLISECONDS"
+        )
