@@ -3,7 +3,7 @@
  * engine, so this speaks the protocol itself. The build bundles it into one file.
  */
 
-import { type ConnectOptions, Peer } from "./browser/peer.mjs";
+import { type ConnectOptions, Peer, refuseOptions } from "./browser/peer.mjs";
 import type { Definition, Handler } from "./browser/serving.mjs";
 import type { OperationType } from "./discovery.js";
 
@@ -26,20 +26,31 @@ export {
   UnavailableError,
 } from "./errors.js";
 
+type LogListener = (entry: { level: "error"; message: string; error: unknown }) => void;
+
 /** Operations for a server to call. */
 export class Node {
   readonly #operations = new Map<string, Definition>();
   readonly #peers = new Set<Peer>();
-  readonly #logListeners = new Set<(entry: { level: "error"; message: string; error: unknown }) => void>();
+  readonly #logListeners = new Set<LogListener>();
+
+  /** A page's node has no options. */
+  constructor(options?: Record<string, never>) {
+    refuseOptions(options);
+  }
 
   /** The only option is `opType`: a page checks no schema and no access. */
   operation<Input = any>(name: string, handler: Handler<Input>): this;
   operation<Input = any>(name: string, options: { opType?: OperationType }, handler: Handler<Input>): this;
   operation(name: string, ...rest: [Handler] | [{ opType?: OperationType }, Handler]): this {
     const [{ opType, ...unknown }, handler] = rest.length === 1 ? [{ opType: undefined }, rest[0]] : rest;
-    for (const key in unknown) throw new TypeError(`unknown option ${JSON.stringify(key)}`);
+    refuseOptions(unknown);
     if (typeof handler !== "function") throw new TypeError(`the handler of ${name} must be a function`);
     const generates = Object.prototype.toString.call(handler).endsWith("GeneratorFunction]");
+    if (opType !== undefined && !["query", "mutation", "subscription", "pub", "duplex"].includes(opType))
+      throw new TypeError(`${name}: unknown opType ${JSON.stringify(opType)}`);
+    if (generates && opType && opType !== "subscription" && opType !== "duplex")
+      throw new TypeError(`${name}: a generator serves a subscription or a duplex, and not a ${opType}`);
     this.#operations.set(name.replace(/^\//, ""), {
       opType: opType ?? (generates ? "subscription" : "query"),
       handler,
@@ -48,8 +59,13 @@ export class Node {
   }
 
   /** Hears what handlers throw that their callers are not told. */
-  on(_event: "log", listener: (entry: { level: "error"; message: string; error: unknown }) => void): this {
-    this.#logListeners.add(listener);
+  on(event: "log", listener: LogListener): this {
+    this.#listeners(event).add(listener);
+    return this;
+  }
+
+  off(event: "log", listener: LogListener): this {
+    this.#listeners(event).delete(listener);
     return this;
   }
 
@@ -65,6 +81,15 @@ export class Node {
 
   async close(): Promise<void> {
     await Promise.all([...this.#peers].map((peer) => peer.close()));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #listeners(event: string): Set<LogListener> {
+    if (event !== "log") throw new TypeError(`unknown event ${JSON.stringify(event)}: a page has only "log"`);
+    return this.#logListeners;
   }
 }
 

@@ -1,6 +1,7 @@
 /** Interceptors. The first of each kind is the outermost. */
 
 import type { Context } from "./context.js";
+import { InternalError } from "./errors.js";
 
 export type Shape = "call" | "subscribe" | "cast" | "publish" | "duplex";
 
@@ -16,6 +17,26 @@ export interface OutgoingCall {
 export type Interceptor<Subject> = (subject: Subject, next: () => Promise<unknown>) => unknown;
 export type IncomingInterceptor = Interceptor<Context>;
 export type OutgoingInterceptor = Interceptor<OutgoingCall>;
+
+/** @internal Lets a stream be tried again only after an attempt that moved no item, which a retry would lose or repeat. */
+export function guardRetries<Args extends unknown[]>(
+  moved: () => boolean,
+  attempt: (...args: Args) => Promise<unknown>,
+): (...args: Args) => Promise<unknown> {
+  let running = false;
+  let cause: unknown;
+  return async (...args) => {
+    if (running || moved()) throw new InternalError("an interceptor cannot retry a stream that has begun", { cause });
+    running = true;
+    try {
+      return await attempt(...args);
+    } catch (error) {
+      throw (cause = error);
+    } finally {
+      running = false;
+    }
+  };
+}
 
 /** @internal */
 export async function intercept<Subject>(

@@ -2,18 +2,46 @@
 
 import { InvalidInputError } from "./errors.js";
 
-function refuseNonFinite(_key: string, value: unknown): unknown {
+function toBase64(bytes: Uint8Array): string {
+  const { Buffer } = globalThis as any;
+  if (Buffer) return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("base64");
+  let text = "";
+  for (let i = 0; i < bytes.length; i += 8192) text += String.fromCharCode(...bytes.subarray(i, i + 8192));
+  return btoa(text);
+}
+
+/** A replacer. It gets what toJSON made of a Buffer or a Date, so it finds those in their holder. */
+function keepOrRefuse(this: any, key: string, value: any): unknown {
   if (typeof value === "number" && !Number.isFinite(value)) throw new RangeError(`it holds ${value}`);
+  if (typeof value !== "object") return value;
+  if (value === null) {
+    if (this[key] instanceof Date) throw new RangeError("it holds an invalid Date");
+    return null;
+  }
+  if (value.type === "Buffer" && ArrayBuffer.isView(this[key])) return toBase64(this[key] as Uint8Array);
+  const kind: string | undefined = value[Symbol.toStringTag];
+  if (kind === undefined) return value;
+  if (kind === "ArrayBuffer" || kind === "SharedArrayBuffer") return toBase64(new Uint8Array(value));
+  if (kind === "Uint8Array" || kind === "Uint8ClampedArray" || kind === "DataView")
+    return toBase64(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+  // A Map, a Set, a Promise and their like have contents, but no keys.
+  if (ArrayBuffer.isView(value) || Object.keys(value).length === 0) throw new TypeError(`it holds a ${kind}`);
   return value;
 }
 
-/** JSON.stringify, but for what that would silently turn into null. */
+/** Whether JSON.stringify may have lost something. Most text shows that it has not, and needs no replacer. */
+function isSuspect(text: string): boolean {
+  return text.includes("null") || text.includes("{}") || text.includes('{"0":') || text.includes('{"type":"Buffer"');
+}
+
+/** JSON.stringify, but bytes become base64, and NaN, a Map and their like are refused. */
 export function encode(value: unknown, what: string): string {
   if (value === undefined || value === null) return "null";
   try {
+    if (value instanceof Uint8Array) return `"${toBase64(value)}"`;
     const text: string | undefined = JSON.stringify(value);
     if (text === undefined) throw new TypeError(`it is a ${typeof value}`);
-    return text.includes("null") ? JSON.stringify(value, refuseNonFinite) : text;
+    return isSuspect(text) ? JSON.stringify(value, keepOrRefuse) : text;
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message.split("\n")[0] : "its toJSON threw";
     throw new InvalidInputError(`${what} cannot be JSON: ${reason}`, { cause });

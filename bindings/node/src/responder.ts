@@ -2,12 +2,13 @@
 
 import { Context } from "./context.js";
 import { AbortError, forCaller, toError } from "./errors.js";
-import { type IncomingInterceptor, intercept } from "./intercept.js";
+import { guardRetries, type IncomingInterceptor, intercept } from "./intercept.js";
 import { encode, encodeOutput, type Items } from "./json.js";
 import { EventKind, type Handle, native } from "./native.js";
 import type { Peer } from "./peer.js";
 import type { Session } from "./registrar.js";
 import type { Runtime, Sink } from "./runtime.js";
+import { refuseIterator, Source } from "./source.js";
 import { Inbox } from "./subscription.js";
 import type { Secret } from "./trust.js";
 
@@ -60,6 +61,7 @@ export class Responder implements Sink {
     } else if (kind === EventKind.Abort) {
       running?.context.abort(toError(data));
       running?.inbox?.done(data);
+      this.host.runtime.stopPump(request);
     }
   }
 
@@ -84,13 +86,20 @@ export class Responder implements Sink {
     // Leaving the loop over its items aborts nothing: the handler may answer early.
     const input = inbox ? { [Symbol.asyncIterator]: () => ({ next: () => inbox.read() }) } : context.input;
     let streamed = false;
-    const output = await intercept(this.host.incoming, context, async () => {
+    let emitted = false;
+    const encodeItem = (item: unknown): string => ((emitted = true), encodeOutput(item));
+    const attempt = async (): Promise<unknown> => {
       const result = await handler(input, context);
       if (!emits) return result;
-      await this.host.runtime.pump(request, result as Items, native.tryEmit, encodeOutput);
+      const source = new Source(result as Items);
+      // The request may have ended while the handler was making its source.
+      if (context.abortReason || !this.#running.has(request)) source.close();
+      await this.host.runtime.pump(request, source, native.tryEmit, encodeItem);
       streamed = true;
       return undefined;
-    });
+    };
+    const guarded = emits || inbox ? guardRetries(() => emitted || !!inbox?.received, attempt) : attempt;
+    const output = await intercept(this.host.incoming, context, guarded);
     if (emits && !streamed) throw new Error("an interceptor hid the failure of a stream, which would look complete");
     return output;
   }
@@ -105,6 +114,7 @@ export class Responder implements Sink {
       this.#fail(request, context, error);
     }
     this.#running.delete(request);
+    this.host.runtime.stopPump(request); // An interceptor may not have waited for it.
     if (inbox) {
       this.host.runtime.receivers.delete(request);
       inbox.abort(() => new AbortError("the request has ended"));
@@ -112,9 +122,7 @@ export class Responder implements Sink {
   }
 
   #respond(request: Handle, output: any): void {
-    if (output?.[Symbol.asyncIterator] || output?.[Symbol.toStringTag] === "Generator") {
-      throw new TypeError('it returned an iterator, so register it with { opType: "subscription" }');
-    }
+    refuseIterator(output);
     native.respond(request, encodeOutput(output));
   }
 

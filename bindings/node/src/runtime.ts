@@ -6,6 +6,7 @@ import type { Failure } from "./errors.js";
 import type { OutgoingInterceptor } from "./intercept.js";
 import type { Items } from "./json.js";
 import { EventKind, type Events, type Handle, load, native, type Port, Status } from "./native.js";
+import type { Source } from "./source.js";
 
 /** Gets the events of a call, a subscription or an attempt to connect. */
 export interface Receiver {
@@ -42,6 +43,7 @@ export class Runtime {
   /** By the key that their events carry. The node's is 0. */
   readonly #sinks = new Map<number, Sink>();
   readonly #blocked = new Map<Handle, () => void>();
+  readonly #sources = new Map<Handle, Source>();
   #lastKey = 0;
   #holds = 0;
   #held = false;
@@ -72,6 +74,27 @@ export class Runtime {
 
   /** Sends the items of a call or a request while its consumer keeps up. Returns false if it ended first. */
   async pump(
+    handle: Handle,
+    source: Source,
+    offer: (handle: Handle, item: string) => Status,
+    encode: (item: unknown) => string,
+  ): Promise<boolean> {
+    this.#sources.set(handle, source);
+    try {
+      return await source.read((items) => this.#offerAll(handle, items, offer, encode));
+    } finally {
+      this.#sources.delete(handle);
+    }
+  }
+
+  /** Ends the pump of a handle that has ended, if there is one, and closes its source. */
+  stopPump(handle: Handle): void {
+    if (this.#sources.size === 0) return;
+    this.#sources.get(handle)?.close();
+    this.#blocked.get(handle)?.();
+  }
+
+  async #offerAll(
     handle: Handle,
     items: Items,
     offer: (handle: Handle, item: string) => Status,
@@ -107,6 +130,7 @@ export class Runtime {
   async #close(): Promise<void> {
     await native.close(this.port.node);
     while (this.#drain());
+    for (const handle of this.#sources.keys()) this.stopPump(handle);
     native.release(this.port);
     open.delete(this);
     if (open.size === 0) process.off("exit", closeAtExit);
@@ -133,6 +157,7 @@ export class Runtime {
         const receiver = this.receivers.get(handle);
         this.receivers.delete(handle);
         receiver?.done(detail ? data : undefined, data);
+        this.stopPump(handle);
       } else if (kind !== EventKind.Writable) {
         this.#sinks.get(events[i + 1])?.onEvent(kind, handle, detail, data);
         if (kind === EventKind.Close && events[i + 1] !== 0) this.#sinks.delete(events[i + 1]);

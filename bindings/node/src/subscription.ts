@@ -11,6 +11,8 @@ const MAX_ITEMS = 4096;
 
 /** @internal Unread items. The runtime holds this and not the Subscription, so that can be dropped. */
 export class Inbox implements Receiver {
+  /** Whether any item has come. */
+  received = false;
   readonly #runtime: Runtime;
   #handle: Handle = 0;
   #items: unknown[] = [];
@@ -40,6 +42,7 @@ export class Inbox implements Receiver {
   }
 
   attach(handle: Handle, signal: AbortSignal | undefined): void {
+    this.#unwatch?.(); // That of an earlier attempt.
     this.#handle = handle;
     this.#runtime.receivers.set(handle, this);
     if (this.#ended) native.abort(handle);
@@ -66,6 +69,7 @@ export class Inbox implements Receiver {
 
   item(value: unknown, size: number): void {
     if (this.#ended) return;
+    this.received = true;
     this.#items.push(value);
     this.#bytes += size;
     this.#wake?.();

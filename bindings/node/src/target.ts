@@ -2,12 +2,13 @@
 
 import { batch, type BatchCall } from "./batch.js";
 import { toError } from "./errors.js";
-import { intercept, type OutgoingCall, type Shape } from "./intercept.js";
+import { guardRetries, intercept, type OutgoingCall, type Shape } from "./intercept.js";
 import { checkItems, encode, type Items } from "./json.js";
 import { type Handle, native } from "./native.js";
 import { type CallOptions, toTimeout } from "./options.js";
 import { Outcome, type Runtime } from "./runtime.js";
 import { abortedBy, onAbort, throwIfAborted } from "./signals.js";
+import { Source } from "./source.js";
 import { Inbox, Subscription } from "./subscription.js";
 
 /** Something to make calls on: a Peer, or a handler's `env`. */
@@ -38,12 +39,20 @@ export class Target {
     input?: unknown,
     options?: CallOptions,
   ): Promise<Output> {
-    return this.exchange("publish", operation, input, options, checkItems(items));
+    const source = new Source(checkItems(items));
+    const attempt = (given?: CallOptions): Promise<any> => this.#exchange("publish", operation, input, given, source);
+    try {
+      if (this.#runtime.outgoing.length === 0) return await attempt(options);
+      const guarded = guardRetries(() => source.started, attempt);
+      return (await this.#intercept("publish", operation, options, guarded)) as Output;
+    } finally {
+      source.close();
+    }
   }
 
   /** Sends items in the background, and gives the handler's, which may go on after them. */
   duplex<Item = any>(operation: string, items: Items, input?: unknown, options?: CallOptions): Subscription<Item> {
-    return this.#open("duplex", operation, input, options, checkItems(items));
+    return this.#open("duplex", operation, input, options, new Source(checkItems(items)));
   }
 
   /** Makes calls concurrently, up to 1,024 at a time. The results are as from Promise.allSettled. */
@@ -52,18 +61,10 @@ export class Target {
   }
 
   /** @internal A call that has one outcome. */
-  protected exchange(
-    shape: Shape,
-    operation: string,
-    input: unknown,
-    options?: CallOptions,
-    items?: Items,
-  ): Promise<any> {
+  protected exchange(shape: Shape, operation: string, input: unknown, options?: CallOptions): Promise<any> {
     return this.#runtime.outgoing.length === 0
-      ? this.#exchange(shape, operation, input, options, items)
-      : this.#intercept(shape, operation, options, (changed) =>
-          this.#exchange(shape, operation, input, changed, items),
-        );
+      ? this.#exchange(shape, operation, input, options)
+      : this.#intercept(shape, operation, options, (changed) => this.#exchange(shape, operation, input, changed));
   }
 
   async #exchange(
@@ -71,15 +72,15 @@ export class Target {
     operation: string,
     input: unknown,
     options?: CallOptions,
-    items?: Items,
+    source?: Source,
   ): Promise<unknown> {
     const call = this.#start(shape, operation, input, options);
     const outcome = new Outcome(this.#runtime, call);
     const signal = options?.signal;
     const unwatch = signal && onAbort(signal, () => native.abort(call));
     let thrown: [unknown] | undefined;
-    if (items) {
-      this.#sendAll(call, items).catch((error: unknown) => {
+    if (source) {
+      this.#sendAll(call, source).catch((error: unknown) => {
         thrown = [error];
         native.abort(call);
       });
@@ -95,22 +96,27 @@ export class Target {
     operation: string,
     input: unknown,
     options?: CallOptions,
-    items?: Items,
+    source?: Source,
   ): Subscription<Item> {
     const inbox = new Inbox(this.#runtime);
     const fail = (error: unknown): void => inbox.abort(() => error);
     const start = (given: CallOptions | undefined): void => {
       const call = this.#start(shape, operation, input, given);
       inbox.attach(call, given?.signal);
-      if (items) this.#sendAll(call, items).catch(fail);
+      if (source) this.#sendAll(call, source).catch(fail);
     };
     if (this.#runtime.outgoing.length > 0) {
-      inbox.endWith(this.#intercept(shape, operation, options, (changed) => (start(changed), inbox.finished())));
+      const attempt = guardRetries(
+        () => inbox.received || !!source?.started,
+        (changed: CallOptions) => (start(changed), inbox.finished()),
+      );
+      inbox.endWith(this.#intercept(shape, operation, options, attempt).finally(() => source?.close()));
     } else {
       try {
         start(options);
       } catch (error) {
         fail(error);
+        source?.close();
       }
     }
     return new Subscription(inbox);
@@ -128,8 +134,8 @@ export class Target {
     );
   }
 
-  async #sendAll(call: Handle, items: Items): Promise<void> {
-    if (await this.#runtime.pump(call, items, native.trySend, (item) => encode(item, "an item")))
+  async #sendAll(call: Handle, source: Source): Promise<void> {
+    if (await this.#runtime.pump(call, source, native.trySend, (item) => encode(item, "an item")))
       native.closeSend(call);
   }
 

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { EventEmitter, on, once } from "node:events";
+import { PassThrough } from "node:stream";
 import { test } from "node:test";
 
 import * as alknet from "alknet";
@@ -40,7 +42,7 @@ test("what the items throw reaches the caller, and an early answer stops them", 
 test("a stalled handler stalls its caller, and loses nothing", async (t) => {
   const [goOn, total] = [event(), 10_000];
   const { peer } = await pair(t, {
-    "t/slow": [{ opType: "pub" }, async (items) => (await goOn, (await collect(items)).length)],
+    "t/slow": [{ opType: "pub" }, async (given) => (await goOn, (await collect(given)).length)],
   });
   let sent = 0;
   function* items() {
@@ -71,3 +73,82 @@ test("a drain moves a peer to the next URL, and cuts nothing", async (t) => {
   finish.fire();
   assert.deepEqual([await inFlight, await draining, peer.state], [first, true, "connected"]);
 });
+
+test("an idle source is closed when its stream ends", { timeout: 10_000 }, async (t) => {
+  const [emitter, started, goOn] = [new EventEmitter(), event(), event()];
+  let source;
+  const { peer, server, logs } = await pair(t, {
+    "t/idle": [{ opType: "subscription" }, () => source],
+    "t/late": [
+      { opType: "subscription" },
+      async (_, { signal }) => (started.fire(), await once(signal, "abort"), source),
+    ],
+    "t/early": [{ opType: "pub" }, () => "done"],
+    "t/short": [{ opType: "duplex" }, () => [1]],
+  });
+  server.interceptIncoming((context, next) => next().finally(() => context.operation === "t/late" && goOn.fire()));
+  const sources = [
+    () => {
+      source = on(emitter, "x");
+      emitter.emit("x");
+      return () => emitter.listenerCount("x") === 0;
+    },
+    () => {
+      (source = new PassThrough({ objectMode: true })).write(1);
+      return () => source.destroyed;
+    },
+    () => {
+      let cancelled = false;
+      source = new ReadableStream({ start: (queue) => queue.enqueue(1), cancel: () => void (cancelled = true) });
+      return () => cancelled;
+    },
+  ];
+  const uses = [
+    () => peer.call("t/idle"),
+    () => peer.publish("t/early", source),
+    () => collect(peer.duplex("t/short", source)),
+    () => assert.rejects(peer.publish("t/early", source, null, { signal: AbortSignal.abort() })),
+  ];
+  for (const make of sources) {
+    for (const use of uses) {
+      const closed = make();
+      await use();
+      while (!closed()) await peer.call("t/echo");
+    }
+  }
+  source = new PassThrough();
+  const late = peer.subscribe("t/late");
+  await started;
+  await late.return();
+  await goOn;
+  assert.deepEqual([source.destroyed, await server.drain({ timeoutMs: 5000 }), logs], [true, true, []]);
+});
+
+for (const side of ["interceptOutgoing", "interceptIncoming"]) {
+  test(`${side} retries a stream only before its first item`, async (t) => {
+    let tries = 0;
+    const failOnce = () => {
+      if (tries++ === 0) throw new alknet.UnavailableError("busy");
+    };
+    const { peer, server, client } = await pair(t, {
+      "t/flaky": function* (early) {
+        if (!early) yield 1;
+        failOnce();
+        yield 2;
+      },
+      "t/take": [
+        { opType: "pub" },
+        async (items) => {
+          for await (const _ of items) failOnce();
+        },
+      ],
+    });
+    (side === "interceptOutgoing" ? client : server)[side]((_, next) => next().catch(next));
+    assert.deepEqual(await collect(peer.subscribe("t/flaky", true)), [2]);
+    for (const cut of [() => collect(peer.subscribe("t/flaky")), () => peer.publish("t/take", [1, 2].values())]) {
+      tries = 0;
+      await assert.rejects(cut(), alknet.InternalError);
+      assert.equal(tries, 1);
+    }
+  });
+}

@@ -164,3 +164,45 @@ test("a foreign origin is refused", async () => {
   );
   assert.equal(code, "UNAVAILABLE");
 });
+
+test("a page closes idle sources, and refuses what Node refuses", { timeout: 20_000 }, async () => {
+  const got = await inPage(async (at) => {
+    const { Node } = await import("/alknet.mjs");
+    const cancels = [];
+    const idle = () => {
+      let cancel;
+      cancels.push(new Promise((resolve) => (cancel = resolve)));
+      return new ReadableStream({ start: (queue) => queue.enqueue(1), cancel });
+    };
+    const logs = [];
+    const log = (entry) => logs.push(entry);
+    const node = new Node().on("log", log).off("log", log);
+    node.operation("page/idle", { opType: "subscription" }, idle);
+    node.operation("page/echo", (input) => input);
+    node.operation("page/iterator", idle);
+    const peer = await node.connect(at);
+    const served = await peer.call("page/misuse");
+    const mistakes = [
+      () => peer.publish("test/absent", idle()),
+      () => peer.call("test/echo", { a: new Map() }),
+      () => peer.call("test/echo", 1, { timeout: 1 }),
+      () => node.connect(at, { timeout: 1 }),
+      () => node.on("disconnect", log),
+      () => node.operation("page/wrong", { opType: "query" }, function* () {}),
+    ];
+    const refused = (await Promise.allSettled(mistakes.map(async (make) => make()))).map((r) => r.reason?.name);
+    const bytes = await peer.call("test/echo", [Uint8Array.of(0, 255, 1)]);
+    const closed = (await Promise.all(cancels)).length;
+    const before = peer.state;
+    await peer[Symbol.asyncDispose]();
+    return { served, refused, bytes, closed, logs, states: [before, peer.state] };
+  }, ws);
+  assert.deepEqual(got, {
+    served: ["INVALID_INPUT", "INTERNAL"],
+    refused: ["NotFoundError", "InvalidInputError", "TypeError", "TypeError", "TypeError", "TypeError"],
+    bytes: ["AP8B"],
+    closed: 4,
+    logs: [],
+    states: ["connected", "closed"],
+  });
+});

@@ -27,6 +27,17 @@ async def exercise(ctx: alknet.Context) -> dict[str, Any]:
     }
 
 
+@node.operation("page/misuse")
+async def misuse(ctx: alknet.Context) -> list[str]:
+    page = ctx.peer
+    await page.call("page/idle")
+    async for _ in page.subscribe("page/idle"):
+        break
+    calls = page.publish("page/echo", [1]), page.call("page/iterator")
+    results = await asyncio.gather(*calls, return_exceptions=True)
+    return [getattr(result, "code", "no error") for result in results]
+
+
 async def main() -> None:
     for url in "ws://127.0.0.1:0", "wss://127.0.0.1:0":
         print((await node.listen(url, origins=[sys.argv[1]])).url, flush=True)

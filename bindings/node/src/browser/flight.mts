@@ -1,7 +1,7 @@
 /** One call or request on a socket, with its items in each direction and their credit. */
 
 import { TooLargeError } from "../errors.js";
-import type { Items } from "../json.js";
+import type { Source } from "../source.js";
 
 /** What each side may send of a flight's items before its first credit, in bytes of frames. */
 export const FIRST_CREDIT = 8 << 10;
@@ -51,15 +51,20 @@ export class Flight {
     return size;
   }
 
-  /** Sends items while there is credit. Returns false if the flight ended first. */
-  async sendAll(items: Items, toEvent: (item: unknown) => [type: string, payload: string]): Promise<boolean> {
-    for await (const item of items) {
-      while (this.credit <= 0 && !this.over) await this.#change();
-      await drained(this.#wire.socket);
-      if (this.over) break;
-      this.credit -= this.send(...toEvent(item));
-    }
-    return !this.over;
+  /** Sends items while there is credit, or only the first. Returns false if it left any. */
+  sendAll(source: Source, toEvent: (item: unknown) => [type: string, payload: string], once = false): Promise<boolean> {
+    if (this.over) source.close();
+    else this.ending.signal.addEventListener("abort", () => source.close());
+    return source.read(async (items) => {
+      for await (const item of items) {
+        while (this.credit <= 0 && !this.over) await this.#change();
+        await drained(this.#wire.socket);
+        if (this.over) return false;
+        this.credit -= this.send(...toEvent(item));
+        if (once) return false;
+      }
+      return true;
+    });
   }
 
   addCredit(bytes: number): void {

@@ -5,6 +5,7 @@ import { camelCased, type OperationDescription, type OperationSummary, toDescrip
 import { AbortError, closedError, InternalError, TimeoutError, toError, UnavailableError } from "../errors.js";
 import { checkItems, encode, type Items } from "../json.js";
 import { abortedBy, onAbort, throwIfAborted } from "../signals.js";
+import { Source } from "../source.js";
 import { byteLength, drained, FIRST_CREDIT, Flight, WINDOW, type Wire } from "./flight.mjs";
 import { LONGEST_TIMER, type Operations, type Report, serve } from "./serving.mjs";
 
@@ -25,10 +26,17 @@ export interface CallOptions {
   token?: string;
 }
 
-type Subscription<Item> = AsyncIterableIterator<Item> & { return(): Promise<IteratorResult<Item>> };
+type Subscription<Item> = AsyncIterableIterator<Item> & AsyncDisposable & { return(): Promise<IteratorResult<Item>> };
+
+type Mode = { once: true } | { credit: number };
 
 const CALL_TIMEOUT_MS = 30_000;
 const MAX_CASTS = 256;
+
+/** @internal */
+export function refuseOptions(unknown: object | undefined): void {
+  for (const key in unknown) throw new TypeError(`unknown option ${JSON.stringify(key)}`);
+}
 
 export class Peer {
   readonly #wire: Wire;
@@ -42,7 +50,8 @@ export class Peer {
 
   /** @internal */
   static async open(url: string, operations: Operations, report: Report, options: ConnectOptions = {}): Promise<Peer> {
-    const { signal, timeoutMs = 10_000, token } = options;
+    const { signal, timeoutMs = 10_000, token, ...unknown } = options;
+    refuseOptions(unknown);
     throwIfAborted(signal);
     const socket = new WebSocket(url.split("#")[0]!);
     const peer = new Peer(socket, token, operations, report);
@@ -78,6 +87,11 @@ export class Peer {
     );
   }
 
+  /** It is never "reconnecting", since a page does not redial. */
+  get state(): "connected" | "closed" {
+    return this.connected ? "connected" : "closed";
+  }
+
   get connected(): boolean {
     return this.#wire.socket.readyState === WebSocket.OPEN;
   }
@@ -97,11 +111,11 @@ export class Peer {
     input?: unknown,
     options?: CallOptions,
   ): Promise<Output> {
-    return (await this.#start(operation, input, { once: true }, options, checkItems(items)).next()).value;
+    return (await this.#startWith(items, operation, input, { once: true }, options).next()).value;
   }
 
   duplex<Item = any>(operation: string, items: Items, input?: unknown, options?: CallOptions): Subscription<Item> {
-    return this.#open(() => this.#start(operation, input, { credit: WINDOW }, options, checkItems(items)));
+    return this.#open(() => this.#startWith(items, operation, input, { credit: WINDOW }, options));
   }
 
   /** A call whose answer is dropped. It waits while many are unanswered. */
@@ -136,6 +150,10 @@ export class Peer {
     return this.#closed;
   }
 
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
   #open<Item>(start: () => Flight): Subscription<Item> {
     let flight: Flight;
     try {
@@ -146,20 +164,26 @@ export class Peer {
     return {
       next: () => flight.next(),
       return: async () => (abort(flight, {}), { done: true, value: undefined }),
+      [Symbol.asyncDispose]: async () => abort(flight, {}),
       [Symbol.asyncIterator]() {
         return this;
       },
     };
   }
 
-  #start(
-    operation: string,
-    input: unknown,
-    mode: { once: true } | { credit: number },
-    options: CallOptions = {},
-    items?: Items,
-  ): Flight {
-    const { signal, timeoutMs, meta, token = this.#token } = options;
+  #startWith(items: Items, operation: string, input: unknown, mode: Mode, options?: CallOptions): Flight {
+    const source = new Source(checkItems(items));
+    try {
+      return this.#start(operation, input, mode, options, source);
+    } catch (error) {
+      source.close();
+      throw error;
+    }
+  }
+
+  #start(operation: string, input: unknown, mode: Mode, options: CallOptions = {}, source?: Source): Flight {
+    const { signal, timeoutMs, meta, token = this.#token, ...unknown } = options;
+    refuseOptions(unknown);
     throwIfAborted(signal);
     if (!this.connected) throw closedError();
     if (timeoutMs! <= 0) throw new TimeoutError("the deadline passed before the call was sent");
@@ -169,7 +193,7 @@ export class Peer {
     const fields = {
       operationId: `/${operation.replace(/^\//, "")}`,
       ...mode,
-      publish: items && true,
+      publish: source && true,
       timeout_ms: bounded,
       auth_token: token,
       meta,
@@ -181,10 +205,10 @@ export class Peer {
     const unwatch = signal && onAbort(signal, () => abort(flight, { error: abortedBy(signal) }));
     flight.ending.signal.addEventListener("abort", () => (clearTimeout(timer), unwatch?.()));
     flight.takesOne = "once" in mode;
-    if (items) {
+    if (source) {
       flight.credit = FIRST_CREDIT;
       flight
-        .sendAll(items, (item) => ["published", `{"input":${encode(item, "an item")}}`])
+        .sendAll(source, (item) => ["published", `{"input":${encode(item, "an item")}}`])
         .then(
           () => flight.send("completed"),
           (error: unknown) => abort(flight, { error }),

@@ -1,8 +1,9 @@
 /** Serves the requests of the server. */
 
 import type { OperationType } from "../discovery.js";
-import { forCaller, NotFoundError, TimeoutError } from "../errors.js";
+import { forCaller, InvalidInputError, NotFoundError, TimeoutError } from "../errors.js";
 import { encode, encodeOutput, type Items } from "../json.js";
+import { refuseIterator, Source } from "../source.js";
 import { FIRST_CREDIT, type Flight, WINDOW } from "./flight.mjs";
 import type { Peer } from "./peer.mjs";
 
@@ -66,26 +67,28 @@ export async function serve(
   const timer = request.timeout_ms <= LONGEST_TIMER ? setTimeout(expire, request.timeout_ms) : undefined;
   try {
     const { opType, handler } = find(operations, operation);
+    const receives = opType === "pub" || opType === "duplex";
+    if (request.publish && !receives)
+      throw new InvalidInputError(
+        `operation ${JSON.stringify(operation)} is a ${opType}, and takes no stream of items`,
+      );
     const context = { peer, signal, operation, input: request.input ?? null, meta: request.meta ?? {} };
     if (request.publish) flight.send("credit", `{"credit":${WINDOW - FIRST_CREDIT}}`);
     else flight.endItems();
     const items = { [Symbol.asyncIterator]: () => ({ next: () => flight.next() }) };
-    const result = await handler(opType === "pub" || opType === "duplex" ? items : context.input, context);
+    const result = await handler(receives ? items : context.input, context);
 
     const respond = (output: unknown): [string, string] => ["responded", `{"output":${encodeOutput(output)}}`];
     const emits = opType === "subscription" || opType === "duplex";
+    if (!emits) refuseIterator(result);
     flight.credit += request.credit > 0 ? request.credit : Infinity;
-    await flight.sendAll(emits ? (request.once ? first(result as Items) : (result as Items)) : [result], respond);
+    await flight.sendAll(new Source(emits ? (result as Items) : [result]), respond, emits && request.once);
     if (emits || request.credit > 0) flight.send("completed");
   } catch (error) {
     fail(flight, error, (cause) => report(`the handler of ${operation} failed`, cause));
   }
   clearTimeout(timer);
   flight.end();
-}
-
-async function* first(items: Items): AsyncIterable<unknown> {
-  for await (const item of items) return void (yield item);
 }
 
 function fail(flight: Flight, error: unknown, report: (error: unknown) => void): void {

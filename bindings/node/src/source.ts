@@ -1,0 +1,71 @@
+/** The producer's end of a stream of items. */
+
+import type { Items } from "./json.js";
+
+interface Cursor {
+  next(): unknown;
+  return?(): unknown;
+}
+
+/** A web stream's own iterator would make its return() wait for the pending read. */
+function open(items: any): Cursor {
+  if (typeof items.getReader === "function") {
+    const reader = items.getReader();
+    return { next: () => reader.read(), return: () => reader.cancel() };
+  }
+  return items[Symbol.asyncIterator] ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
+}
+
+/** Items that can be closed while the loop over them waits for one, which `for await` cannot do. */
+export class Source {
+  readonly #items: any;
+  #cursor: Cursor | undefined;
+  #closed = false;
+  #cut: ((whole: boolean) => void) | undefined;
+
+  constructor(items: Items) {
+    this.#items = items;
+  }
+
+  /** Whether an item has been asked for. */
+  get started(): boolean {
+    return this.#cursor !== undefined;
+  }
+
+  /** Runs a loop that returns true if it took every item. Resolves to false as soon as this is closed. */
+  read(loop: (items: Items) => Promise<boolean>): Promise<boolean> {
+    return new Promise((resolve, reject) => {
+      if (this.#closed) return resolve(false);
+      this.#cut = resolve;
+      const cursor = (this.#cursor = open(this.#items));
+      const kind = this.#items[Symbol.asyncIterator] || this.#items.getReader ? Symbol.asyncIterator : Symbol.iterator;
+      // The loop gets no return(), so that only close() calls it, and once.
+      loop({ [kind]: () => ({ next: () => cursor.next() }) } as unknown as Items).then(
+        (whole) => (whole ? ((this.#closed = true), resolve(true)) : this.close()),
+        (error: unknown) => (reject(error), this.close()),
+      );
+    });
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#cut?.(false);
+    // Nobody is left to hear of a failure. Nor is it awaited: a generator returns only at its next yield.
+    this.#release().catch(() => {});
+  }
+
+  async #release(): Promise<void> {
+    // A Readable's iterator is such a generator.
+    if (typeof this.#items.pipe === "function") this.#items.destroy?.();
+    await (this.#cursor ?? open(this.#items)).return?.();
+  }
+}
+
+/** Throws if a handler that has one output returned a stream. */
+export function refuseIterator(output: any): void {
+  if (output?.[Symbol.asyncIterator] || output?.[Symbol.toStringTag] === "Generator") {
+    new Source(output).close();
+    throw new TypeError('it returned an iterator, so register it with { opType: "subscription" }');
+  }
+}
