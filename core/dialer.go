@@ -37,36 +37,17 @@ type dialer struct {
 	targets []address
 }
 
-// An opened connection has not negotiated yet.
-type opened struct {
-	transport.Conn
-	target *address
-}
-
 // dial returns a negotiated link to the first target that works.
 func (d *dialer) dial(ctx context.Context) (*link, error) {
-	var errs []error
-	for targets := d.targets; len(targets) > 0; {
-		won, failures := transport.Race(ctx, len(targets), headStart, func(ctx context.Context, i int) (opened, error) {
-			conn, err := d.open(ctx, &targets[i])
-			return opened{conn, &targets[i]}, targets[i].explain(ctx, err)
-		})
-		if failures != nil {
-			errs = append(errs, failures...)
-			break
-		}
-		l, err := d.greet(ctx, won)
+	won, errs := transport.Race(ctx, len(d.targets), headStart, func(ctx context.Context, i int) (l *link, err error) {
+		conn, err := d.open(ctx, &d.targets[i])
 		if err == nil {
-			return l, nil
+			l, err = d.greet(ctx, conn)
 		}
-		errs = append(errs, won.target.explain(ctx, err))
-		var others []address
-		for i := range targets {
-			if &targets[i] != won.target {
-				others = append(others, targets[i])
-			}
-		}
-		targets = others
+		return l, d.targets[i].explain(ctx, err)
+	})
+	if errs == nil {
+		return won, nil
 	}
 	err := errs[0]
 	for _, another := range errs[1:] {
@@ -104,12 +85,12 @@ func (d *dialer) open(ctx context.Context, target *address) (transport.Conn, err
 	}
 }
 
-func (d *dialer) greet(ctx context.Context, won opened) (*link, error) {
+func (d *dialer) greet(ctx context.Context, conn transport.Conn) (*link, error) {
 	p := d.peer
-	l := p.newLink(won.Conn, engine.Options{Dialed: true})
+	l := p.newLink(conn, engine.Options{Dialed: true})
 	p.node.host.Registry.Freeze()
 	var err error
-	if dialect, ok := won.Conn.(*rpcex.Conn); ok {
+	if dialect, ok := conn.(*rpcex.Conn); ok {
 		if err = dialect.Greet(ctx, l.conn, p.node.Fingerprint(), d.token); err != nil {
 			dialect.Close()
 		}
@@ -188,7 +169,7 @@ func (d *dialer) redial(backoff *time.Duration) *link {
 		ctx, cancel := context.WithTimeout(p.lifetime, connectTimeout)
 		l, err := d.dial(ctx)
 		if err == nil {
-			p.reimport(ctx, l)
+			p.reimport(l)
 			p.room.Forward(l.conn)
 			p.latest.Store(l) // Only now, so that no new call overtakes those that waited.
 			cancel()

@@ -2,6 +2,7 @@ package core_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/alknet-go/alknet/core"
@@ -66,4 +67,10 @@ func TestVersionsAndFeatures(t *testing.T) {
 	equal(t, len(must(apart.List(t.Context()))), 3) // Discovery, and other/op.
 
 	failsWith(t, errorOf(core.NewNode(core.Config{Services: map[string]core.Service{"t": {Direction: "up"}}})), core.CodeInvalidInput, `"up"`)
+}
+
+func TestAPeersDeclarationsAreBounded(t *testing.T) {
+	s := newService(t, core.Config{})
+	hello := `{"services":{"t":{"versions":[` + strings.Repeat("1,", 64) + `1]}}}`
+	dialRaw(t, s.listen(t), "alknet/call").call("n", "/services/negotiate", hello).expectError("n", core.CodeInvalidInput)
 }

@@ -1,5 +1,5 @@
 // Package core is alknet's Go API: two-way calls and streams between nodes,
-// over encrypted QUIC.
+// over QUIC, TLS, Unix sockets and WebSocket.
 //
 // A [Node] serves operations, listens and connects. Each connection is a
 // [Peer], and either end may [Call] or [Subscribe] to the other's operations.
@@ -10,7 +10,7 @@
 // Values travel as JSON, by the rules of encoding/json, except that keys match
 // in their exact letter case. A [json.RawMessage] passes through untouched.
 //
-// [Node.Register] and [Peer.Start] are the same engine without blocking or a
+// [Node.Register] and [Start] are the same engine without blocking or a
 // goroutine per request, for hosts with an event loop of their own.
 //
 // This package only gives the API its shape. The protocol is in its internal

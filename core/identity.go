@@ -103,8 +103,16 @@ func provide(provider func(context.Context, Credentials) (*Identity, error)) fun
 			if value := recover(); value != nil {
 				err = engine.Panic(value)
 			}
-			if _, coded := errors.AsType[*Error](err); err != nil && !coded && shown.Token != "" {
-				err = errors.New(strings.ReplaceAll(err.Error(), shown.Token, "[token]"))
+			if coded, ok := errors.AsType[*Error](err); ok && coded != nil {
+				err = &Error{Code: coded.Code, Retryable: coded.Retryable}
+			} else if err != nil {
+				text := err.Error()
+				for _, secret := range []string{string(shown.Auth), shown.Token} {
+					if secret != "" {
+						text = strings.ReplaceAll(text, secret, "[token]")
+					}
+				}
+				err = errors.New(text)
 			}
 		}()
 		return provider(ctx, shown)

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
@@ -63,22 +64,49 @@ func (p *Peer) Import(ctx context.Context, options ImportOptions) ([]string, err
 	return names, nil
 }
 
-// reimport builds the imports of a new connection.
-func (p *Peer) reimport(ctx context.Context, l *link) {
+// reimport builds the imports of a new connection. It returns after one attempt
+// at each, and goes on trying those that may yet work for as long as l lasts.
+func (p *Peer) reimport(l *link) {
 	p.mu.Lock()
-	imports := slices.Clone(p.imports)
+	missing := slices.Clone(p.imports)
 	p.mu.Unlock()
-	for _, options := range imports {
-		entries, err := p.discover(ctx, l, &options)
-		if err == nil {
-			p.mu.Lock()
-			err = p.install(l, entries, &options)
-			p.mu.Unlock()
-		}
-		if err != nil {
-			p.node.config.Logger.Error("import failed", "peer", l.address, "cause", err)
-		}
+	if len(missing) == 0 {
+		return
 	}
+	ctx, cancel := context.WithCancel(p.lifetime)
+	go func() {
+		<-l.conn.Retired()
+		cancel()
+	}()
+	settled := func(options ImportOptions) bool { return p.importAgain(ctx, l, &options) }
+	missing = slices.DeleteFunc(missing, settled)
+	go func() {
+		for backoff := firstBackoff; len(missing) > 0; backoff = min(2*backoff, maxBackoff) {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(backoff):
+				missing = slices.DeleteFunc(missing, settled)
+			}
+		}
+	}()
+}
+
+// importAgain reports false after a failure that may pass.
+func (p *Peer) importAgain(ctx context.Context, l *link, options *ImportOptions) bool {
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	entries, err := p.discover(ctx, l, options)
+	if err == nil {
+		p.mu.Lock()
+		err = p.install(l, entries, options)
+		p.mu.Unlock()
+	}
+	if err != nil && l.conn.Err() == nil {
+		p.node.config.Logger.Error("import failed", "peer", l.address, "cause", err)
+	}
+	failure, ok := errors.AsType[*Error](err)
+	return !ok || !failure.Retryable && failure.Code != CodeTimeout
 }
 
 // install needs p.mu, which dropImports takes once the connection is retired.

@@ -94,8 +94,8 @@ func (n *Node) peersOf(keep func(*Peer) bool) []*Peer {
 
 // Drain closes the node in good order. It takes no more connections, refuses new
 // requests with a retryable [CodeUnavailable], and tells its peers to send theirs
-// elsewhere. Each connection closes once it has nothing in flight. When ctx ends,
-// or without a deadline after the call timeout, the rest are closed, and the
+// elsewhere. It closes once nothing is in flight. When ctx ends, or without a
+// deadline after the call timeout, it closes regardless, and the
 // error is [CodeTimeout] or [CodeAborted].
 func (n *Node) Drain(ctx context.Context) error {
 	if _, ok := ctx.Deadline(); !ok {
@@ -113,15 +113,13 @@ func (n *Node) Drain(ctx context.Context) error {
 			cut.Store(true)
 		}
 	}
-	// A handler may still need a peer that this node dialed, so those come second.
-	for _, dialed := range []bool{false, true} {
-		inParallel(peers, func(p *Peer) {
-			if p.Dialed() == dialed {
-				p.eachLink(drain)
-				p.close()
-			}
-		})
-	}
+	// Nothing closes before all are done: a handler may still need any peer, or the node itself.
+	inParallel(peers, func(p *Peer) {
+		p.stopRedialing()
+		p.eachLink(drain)
+	})
+	n.host.AwaitSurvivors(ctx)
+	drain(n.local.current().conn)
 	if !n.host.AwaitSurvivors(ctx) {
 		cut.Store(true)
 	}

@@ -57,6 +57,9 @@ type link struct {
 	token       string // of the requests that name none
 }
 
+// Close is for a link that has lost the race of a dial.
+func (l *link) Close() { l.conn.Close() }
+
 func (n *Node) newPeer() *Peer {
 	p := &Peer{node: n, done: make(chan struct{}), links: make(map[*link]struct{})}
 	p.lifetime, p.end = context.WithCancel(n.lifetime)

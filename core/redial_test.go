@@ -2,8 +2,11 @@ package core_test
 
 import (
 	"context"
+	"fmt"
+	"net"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -139,4 +142,41 @@ func TestReplacingTheCertificate(t *testing.T) {
 		works(t, client.connect(t, listener.URL()))
 		failsWith(t, errorOf(client.Connect(t.Context(), before)), core.CodeUnavailable, "does not match the pin")
 	})
+}
+
+func TestASilentURLDoesNotHoldUpTheNext(t *testing.T) {
+	forSchemes(t, []string{"unix"}, func(t *testing.T, url string) {
+		silent := must(new(net.ListenConfig).Listen(t.Context(), "unix", strings.TrimPrefix(url, "unix://")))
+		defer silent.Close()
+		works(t, newService(t, core.Config{}).connect(t, url+","+newService(t, core.Config{}).listen(t)))
+	})
+}
+
+func TestImportsComeBackAfterAFailedAttempt(t *testing.T) {
+	for name, spoil := range map[string]func(*core.Request) error{
+		"a retryable error": func(*core.Request) error { return &core.Error{Code: core.CodeOverCapacity, Retryable: true} },
+		"a lost connection": func(r *core.Request) error { return r.Peer().Close() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			var armed atomic.Bool
+			s := newService(t, core.Config{IncomingInterceptors: []core.IncomingInterceptor{
+				func(ctx context.Context, r *core.Request, next func(context.Context) error) error {
+					if strings.Contains(string(r.Input()), "name") && armed.Swap(false) {
+						return spoil(r)
+					}
+					return next(ctx)
+				},
+			}})
+			for i := range 40 {
+				check(t, core.Handle(s.Node, core.Operation{Name: fmt.Sprint("more/", i)}, func(context.Context, raw) (int, error) { return 0, nil }))
+			}
+			client := newService(t, core.Config{})
+			must(must(client.Connect(t.Context(), s.listen(t))).Import(t.Context(), core.ImportOptions{Prefix: "far", Shared: true, External: true}))
+			armed.Store(true)
+			check(t, receive(t, s.peers).Close())
+			eventually(t, "the import works again", func() bool {
+				return !armed.Load() && errorOf(core.Call[raw](t.Context(), client.Local(), "far/t/echo", 1)) == nil
+			})
+		})
+	}
 }

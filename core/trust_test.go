@@ -226,3 +226,28 @@ func TestNoTokenOrCapabilityLeaks(t *testing.T) {
 	}
 	equal(t, strings.Count(toHub.forth.String(), "TOKEN-"), requests)
 }
+
+func TestAProvidersWrappedErrorKeepsTheTokenOutOfTheLog(t *testing.T) {
+	gone := newService(t, core.Config{}).dial(t)
+	check(t, gone.Close())
+	s := newService(t, core.Config{IdentityProvider: func(ctx context.Context, shown core.Credentials) (*core.Identity, error) {
+		return nil, fmt.Errorf("checking %s: %w", shown.Token, errorOf(core.Call[raw](ctx, gone, "auth/check", nil)))
+	}})
+	err := errorOf(core.Call[raw](t.Context(), s.dial(t), "t/echo", 1, core.WithCallToken("hunter2")))
+	failsWith(t, err, core.CodeUnavailable, "could not be checked")
+	equal(t, strings.Contains(s.log.String()+err.Error(), "hunter2"), false)
+}
+
+func TestANewTableStandsOverTheProvidersEarlierWord(t *testing.T) {
+	s := newService(t, core.Config{IdentityProvider: func(context.Context, core.Credentials) (*core.Identity, error) {
+		return &core.Identity{ID: "provided"}, nil
+	}})
+	check(t, core.Handle(s.Node, core.Operation{Name: "t/caller"}, func(ctx context.Context, _ raw) (string, error) {
+		return core.RequestFrom(ctx).Caller().ID, nil
+	}))
+	client := newService(t, core.Config{})
+	p := client.connect(t, s.listen(t))
+	equal(t, must(core.Call[string](t.Context(), p, "t/caller", nil)), "provided")
+	check(t, s.Update(core.Update{Identities: []core.IdentityEntry{{ID: "listed", Fingerprints: []string{client.Fingerprint()}}}}))
+	equal(t, must(core.Call[string](t.Context(), p, "t/caller", nil)), "listed")
+}

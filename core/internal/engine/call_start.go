@@ -195,6 +195,7 @@ func (call *Call) send(p *Params, now time.Time) *fault.Error {
 	}
 	if m.Cast {
 		c.castCredit--
+		c.castsSent++
 		l.needsDelivery = true
 		l.endIfUnused()
 		call.output.value = own(nil)

@@ -8,11 +8,14 @@ import (
 // soon as it is sent, and is held while the peer has a window of them unfinished.
 // Conn.mu guards it.
 type casts struct {
-	castCredit  int // how many we may send
-	castsHeld   int
-	castsTaken  int // received, and not yet returned as credit
-	castsOwed   int // of those, how many have finished
-	unanswering *lane
+	castCredit   int // how many we may send
+	castsHeld    int
+	castsTaken   int // received, and not yet returned as credit
+	castsOwed    int // of those, how many have finished
+	castsRunning int
+	// castsSent and castsSeen are totals, by which a drain knows that none is on its way.
+	castsSent, castsSeen int64
+	unanswering          *lane
 }
 
 func (h *Host) castWindow() int { return max(1, min(1024, h.MaxInFlight/2)) }
@@ -46,6 +49,22 @@ func (c *Conn) castLane() *lane {
 		c.unanswering = &lane{conn: c, role: looped, writeDone: true}
 	}
 	return c.unanswering
+}
+
+func (c *Conn) takeCast() {
+	c.castsTaken++
+	c.castsSeen++
+	c.calmer.fire()
+}
+
+// finishCast is called when the host is done with a cast.
+func (c *Conn) finishCast() {
+	c.castsOwed++
+	c.castsRunning--
+	if c.closed != nil {
+		c.host.orphans.Add(-1)
+	}
+	c.returnCastCredit()
 }
 
 // returnCastCredit is called when a cast has arrived or finished.

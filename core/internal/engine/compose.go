@@ -114,7 +114,7 @@ type child struct {
 func (call *Call) joinParent(p *Params) *fault.Error {
 	call.child = &child{parent: p.parent}
 	if p.ContinueRunning {
-		return call.conn.host.adopt(&call.flight)
+		return call.conn.host.adoptChild(&call.flight)
 	}
 	ctx := p.cascade
 	call.child.stopCascade = context.AfterFunc(ctx, func() { call.Abort(ctx.Err()) })

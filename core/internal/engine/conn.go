@@ -217,6 +217,7 @@ func (c *Conn) stop(cause error) {
 		return
 	}
 	c.closed = connectionClosed(cause)
+	c.host.orphans.Add(int64(c.castsRunning))
 	c.retire(cause)
 	for _, call := range c.calls {
 		call.cut(c.closed)

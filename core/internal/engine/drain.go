@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 
+	jsonv2 "github.com/goccy/go-json/v2"
+
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/registry"
 )
@@ -21,6 +23,11 @@ type parting struct {
 	unanswered int
 	farewell   *Request // the peer's call of DrainOperation
 	calmer     signal   // a flight has ended
+}
+
+// A farewell answers [DrainOperation]. It can overtake casts, so it says how many there were.
+type farewell struct {
+	Casts int64 `json:"casts"`
 }
 
 // retire turns new calls away, and those that were held.
@@ -49,15 +56,17 @@ func (c *Conn) Drain(ctx context.Context) bool {
 	c.draining = true
 	tell := c.agreed.drain
 	c.mu.Unlock()
+	var answer farewell
 	if tell {
 		// Without this, a request on its way could meet a closed connection, and
 		// its caller would not know that it never ran. ctx bounds it.
-		_, _ = c.Do(ctx, &Params{Operation: DrainOperation, Mode: Subscribe, plumbing: true})
+		output, _ := c.Do(ctx, &Params{Operation: DrainOperation, Mode: Subscribe, plumbing: true})
+		_ = jsonv2.Unmarshal(output, &answer) // Without an answer, no cast is known to be coming.
 	}
 
 	c.mu.Lock()
 	defer c.unlock()
-	for c.closed == nil && (c.unanswered > 0 || c.serving > 0 || c.unsent > 0) && ctx.Err() == nil {
+	for c.closed == nil && (c.unanswered > 0 || c.serving > 0 || c.unsent > 0 || c.castsSeen < answer.Casts) && ctx.Err() == nil {
 		calmer := c.calmer.next()
 		c.unlock()
 		select {
@@ -89,6 +98,7 @@ func (c *Conn) calmDown() {
 	c.calmer.fire()
 	if r := c.farewell; r != nil && c.unanswered == 0 {
 		c.farewell = nil
-		c.wake(wakeFunc(func() { _ = r.Respond(nil) })) // If it fails, the peer waits no more.
+		output, _ := jsonv2.Marshal(farewell{c.castsSent}) // A number always encodes.
+		c.wake(wakeFunc(func() { _ = r.Respond(output) })) // If it fails, the peer waits no more.
 	}
 }

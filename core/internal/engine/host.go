@@ -48,11 +48,13 @@ type Host struct {
 
 	pool     *budget.Pool
 	flushers workers.Pool[flushTask]
+	orphans  atomic.Int64 // casts that still run, of connections that have ended
 
 	mu sync.Mutex // guards the rest; it is taken after a connection's
 	// survivors are the flights that no connection's end will stop: casts, and
 	// children that continue running.
 	survivors list.List[*flight]
+	children  int    // of survivors
 	fewer     signal // a survivor has landed
 	closed    bool
 }
@@ -78,15 +80,34 @@ func (h *Host) Close() {
 	h.flushers.Close()
 }
 
-// adopt makes a survivor of f until it lands.
-func (h *Host) adopt(f *flight) *fault.Error {
+// adoptCast makes a survivor of a cast until it lands. Its connection's limits
+// hold it, so the node's is only for those that have outlived theirs.
+func (h *Host) adoptCast(f *flight) *fault.Error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	switch {
-	case h.closed:
+	if h.orphans.Load() >= int64(h.MaxInFlight) {
+		return fault.New(fault.OverCapacity, "the node's limit of %d casts from ended connections is reached", h.MaxInFlight)
+	}
+	return h.adopt(f)
+}
+
+// adoptChild makes a survivor of a call that continues running.
+func (h *Host) adoptChild(f *flight) *fault.Error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.children >= h.MaxInFlight {
+		return fault.New(fault.OverCapacity, "the node's limit of %d continuing calls is reached", h.MaxInFlight)
+	}
+	err := h.adopt(f)
+	if err == nil {
+		h.children++
+	}
+	return err
+}
+
+func (h *Host) adopt(f *flight) *fault.Error {
+	if h.closed {
 		return connectionClosed(errClosedHere)
-	case h.survivors.Len() >= h.MaxInFlight:
-		return fault.New(fault.OverCapacity, "the node's limit of %d casts and continuing calls is reached", h.MaxInFlight)
 	}
 	f.surviving = new(list.Link[*flight])
 	h.survivors.Push(f.surviving, f)
@@ -96,6 +117,9 @@ func (h *Host) adopt(f *flight) *fault.Error {
 func (h *Host) disown(f *flight) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	if _, isChild := f.flyer.(*Call); isChild {
+		h.children--
+	}
 	h.survivors.Remove(f.surviving)
 	h.fewer.fire()
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 
@@ -39,12 +40,10 @@ func (c *Conn) knownCaller(token string) (caller *trust.Identity, known bool) {
 	if caller = table.ByToken(token); caller != nil || token != "" && hasProvider {
 		return caller, caller != nil
 	}
-	if caller = table.ByToken(c.handshakeToken); caller == nil {
-		caller = c.provided
+	if caller = table.ByToken(c.handshakeToken); caller == nil && !c.asked {
+		caller = c.provided // It is the provider's word on a handshake's credentials.
 	}
-	if caller == nil {
-		caller = table.ByFingerprint(c.Fingerprint)
-	}
+	caller = cmp.Or(caller, table.ByFingerprint(c.Fingerprint), c.provided)
 	return caller, caller != nil || !hasProvider || c.asked || c.Fingerprint == ""
 }
 

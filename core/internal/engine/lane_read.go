@@ -132,7 +132,7 @@ func (l *lane) reject(m *wire.Message, reason *fault.Error) {
 		return
 	}
 	if m.Cast {
-		c.castsTaken++
+		c.takeCast()
 		defer c.returnCastCredit()
 	}
 	// Answering an error with an error could go on for ever.

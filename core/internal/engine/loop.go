@@ -96,8 +96,11 @@ func (o *loop) request(m *wire.Message, p *Params) *fault.Error {
 	}
 	r := c.newRequest(m, size, entry)
 	r.parent, r.session = p.parent, p.session
-	if o.back.admit(r, m) {
+	switch refusal := o.back.admit(r, m); {
+	case refusal == nil:
 		c.wake((*admitted)(r))
+	case m.Cast && refusal.Code == fault.OverCapacity: // No credit paces it, so its caller must hear.
+		return refusal
 	}
 	return nil
 }

@@ -125,6 +125,11 @@ func (c *Conn) agree(text []byte) *fault.Error {
 		return fault.New(fault.InvalidInput,
 			`negotiation takes {"extensions": [names], "max_frame_bytes": %d or more, "services": {...}}, in %d bytes`, MinFrameLimit, maxHello)
 	}
+	for name, service := range theirs.Services {
+		if err := service.CheckSize(); err != nil {
+			return fault.New(fault.InvalidInput, "service %s: %w", fault.Quote(name), err)
+		}
+	}
 	a := agreement{made: true, maxFrame: min(c.host.MaxFrameBytes, theirs.MaxFrameBytes), services: theirs.Services}
 	for _, e := range a.extensions() {
 		for _, name := range theirs.Extensions {

@@ -193,8 +193,7 @@ func (r *Request) end(outcome *fault.Error, sendLast func() *fault.Error) *fault
 		r.cost = 0
 		c.calmDown()
 		if r.cast {
-			c.castsOwed++
-			c.returnCastCredit()
+			c.finishCast()
 		}
 	}
 	if r.err != nil {

@@ -30,7 +30,8 @@ func (l *lane) serve(m *wire.Message, size int) {
 	if m.Operation != NegotiateOperation {
 		c.settle()
 	}
-	ok := !c.earlyAborts.heard(l, m.ID) && l.awaitReplyRoom() && l.admit(r, m)
+	// A cast adds no reply. To wait for it could be to wait for a peer that waits for ours.
+	ok := !c.earlyAborts.heard(l, m.ID) && (m.Cast && c.closed == nil || l.awaitReplyRoom()) && l.admit(r, m) == nil
 	c.unlock()
 	if ok {
 		r.proceed()
@@ -64,6 +65,8 @@ func (c *Conn) newRequest(m *wire.Message, size int, entry *Entry) *Request {
 		}
 	}
 	switch streams := r.in != nil && !r.in.complete || r.out != nil && !r.once; {
+	case m.Cast && c.loop == nil && m.Timeout > c.host.CallTimeout: // Nobody could abort it.
+		r.deadline = time.Now().Add(c.host.CallTimeout)
 	case m.Timeout != 0:
 		r.deadline = time.Now().Add(m.Timeout)
 	case !streams && entry.Name != DrainOperation:
@@ -93,10 +96,10 @@ func (l *lane) awaitReplyRoom() bool {
 }
 
 // admit makes a flight of r, or refuses it.
-func (l *lane) admit(r *Request, m *wire.Message) bool {
+func (l *lane) admit(r *Request, m *wire.Message) *fault.Error {
 	c := l.conn
 	if m.Cast {
-		c.castsTaken++
+		c.takeCast()
 		defer c.returnCastCredit()
 	}
 	refusal := c.refusal(r, m)
@@ -105,12 +108,12 @@ func (l *lane) admit(r *Request, m *wire.Message) bool {
 	}
 	if refusal != nil {
 		l.refuse(m, refusal)
-		return false
+		return refusal
 	}
 
 	switch {
 	case m.Cast:
-		refusal = c.host.adopt(&r.flight)
+		refusal = c.host.adoptCast(&r.flight)
 	case l.role == accepted:
 		l.watch()
 	case l.role == solo: // Our half of it may have ended, so the answer needs another.
@@ -123,7 +126,7 @@ func (l *lane) admit(r *Request, m *wire.Message) bool {
 	if refusal != nil {
 		c.account.Release(r.cost)
 		l.refuse(m, refusal)
-		return false
+		return refusal
 	}
 
 	c.serving++
@@ -132,6 +135,7 @@ func (l *lane) admit(r *Request, m *wire.Message) bool {
 	}
 	if m.Cast {
 		l = c.castLane()
+		c.castsRunning++
 	} else {
 		c.requests[r.id] = r
 	}
@@ -143,7 +147,7 @@ func (l *lane) admit(r *Request, m *wire.Message) bool {
 			r.token = m.Token
 		}
 	}
-	return true
+	return nil
 }
 
 func (c *Conn) refusal(r *Request, m *wire.Message) *fault.Error {
@@ -152,7 +156,9 @@ func (c *Conn) refusal(r *Request, m *wire.Message) *fault.Error {
 		return fault.New(fault.InvalidInput, "request ID %s is already in flight", fault.Quote(r.id))
 	case c.draining && !m.Cast && m.Operation != DrainOperation: // A cast's caller could not be told.
 		return fault.New(fault.Unavailable, "the node is draining")
-	case c.serving >= c.host.MaxInFlight:
+	case m.Cast && m.Publish:
+		return fault.New(fault.InvalidInput, "a cast has no input stream")
+	case c.serving >= c.host.MaxInFlight && (!m.Cast || c.loop != nil || c.castsRunning >= c.host.castWindow()):
 		return tooManyInFlight(c.host.MaxInFlight)
 	case m.Timeout < 0:
 		return timedOut()

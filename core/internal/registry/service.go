@@ -38,6 +38,15 @@ func (s Service) Check(name string) error {
 	case slices.ContainsFunc(s.Versions, func(version int) bool { return version < 1 }):
 		return errors.New("a version is 1 or more")
 	}
+	return s.CheckSize()
+}
+
+// CheckSize keeps [Agree] cheap, whatever a peer declares.
+func (s Service) CheckSize() error {
+	const most = 64
+	if len(s.Versions) > most || len(s.Features) > most {
+		return fmt.Errorf("it has more than %d versions or features", most)
+	}
 	return nil
 }
 
@@ -79,12 +88,14 @@ func (s Service) speaks(version int) bool {
 
 // Refusal returns why one side may not call the other's service, or nil.
 func Refusal(name string, calling, called Service) *fault.Error {
+	calling.Features = nil // They have no say in it.
 	a := Agree(calling, called)
+	if a.CanCall {
+		return nil
+	}
 	sides := fmt.Sprintf("the calling side's direction is %.40q and the called side's is %.40q",
 		cmp.Or(calling.Direction, Both), cmp.Or(called.Direction, Both))
 	switch {
-	case a.CanCall:
-		return nil
 	case a.CanRespond:
 		return fault.New(fault.DirectionNotSupported, "service %s is not called in this direction: %s", fault.Quote(name), sides)
 	case a.Version == 0 && len(calling.Versions) > 0:

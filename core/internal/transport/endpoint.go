@@ -79,6 +79,8 @@ func (e *Endpoint) parseHost(text string) error {
 		return errors.New("it takes no user, path or query; write " + shape)
 	case e.Host == "":
 		return errors.New("no host; write " + shape)
+	case strings.Contains(e.Host, ":") && !strings.HasPrefix(parsed.Host, "["):
+		return errors.New("an IPv6 address goes in brackets; write " + e.Scheme + "://[::1]:port")
 	case e.Pin == "" && strings.Contains(text, "#"):
 		return errors.New(`no pin after "#"`)
 	case e.Pin != "" && !e.IsEncrypted():

@@ -1,0 +1,77 @@
+package core_test
+
+import (
+	"context"
+	"iter"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/alknet-go/alknet/core"
+)
+
+func TestLargeCastsInBothDirections(t *testing.T) {
+	forSchemes(t, []string{"unix"}, func(t *testing.T, url string) {
+		a, b := newService(t, core.Config{}), newService(t, core.Config{})
+		dialed := b.connect(t, must(a.Listen(url)).URL())
+		large := toJSON(strings.Repeat("x", 6<<20))
+		var casters sync.WaitGroup
+		for _, p := range []*core.Peer{dialed, receive(t, a.peers)} {
+			casters.Go(func() {
+				for range 3 {
+					if err := p.Cast(t.Context(), "t/echo", large); err != nil {
+						t.Error(err)
+					}
+				}
+			})
+		}
+		casters.Wait()
+		eventually(t, "every cast has run", func() bool { return a.echoed.Load() == 3 && b.echoed.Load() == 3 })
+	})
+}
+
+func TestCastsWithinTheirCreditRunWhateverOtherConnectionsDo(t *testing.T) {
+	s := newService(t, core.Config{Limits: core.Limits{MaxInFlight: 8}})
+	for range 3 {
+		p := s.dial(t)
+		for range 4 {
+			check(t, p.Cast(t.Context(), "t/hang", nil))
+			receive(t, s.hanging)
+		}
+	}
+}
+
+func TestCastsOfEndedConnectionsAreBounded(t *testing.T) {
+	s := newService(t, core.Config{Limits: core.Limits{MaxInFlight: 2}})
+	for range 2 {
+		p := s.dial(t)
+		check(t, p.Cast(t.Context(), "t/hang", nil))
+		receive(t, s.hanging)
+		check(t, p.Close())
+	}
+	eventually(t, "both have gone", func() bool { return len(s.Peers()) == 0 })
+	check(t, s.dial(t).Cast(t.Context(), "t/hang", nil))
+	eventually(t, "the third is refused", func() bool { return strings.Contains(s.log.String(), "casts from ended connections") })
+}
+
+func TestLocalCastsFailAboveTheLimit(t *testing.T) {
+	s := newService(t, core.Config{Limits: core.Limits{MaxInFlight: 2}})
+	for range 2 {
+		check(t, s.Local().Cast(t.Context(), "t/hang", nil))
+	}
+	failsWith(t, s.Local().Cast(t.Context(), "t/hang", nil), core.CodeOverCapacity)
+}
+
+func TestNoCastRunsForEver(t *testing.T) {
+	s := newService(t, core.Config{Limits: core.Limits{CallTimeout: 200 * time.Millisecond}})
+	check(t, core.HandlePub(s.Node, core.Operation{Name: "t/sum"}, func(context.Context, raw, iter.Seq2[int, error]) (int, error) {
+		t.Error("the handler ran")
+		return 0, nil
+	}))
+	stream := dialRaw(t, s.listen(t), "alknet/call").open()
+	stream.send("call.requested", "a", `{"operationId":"/t/sum","cast":true,"publish":true}`)
+	stream.send("call.requested", "b", `{"operationId":"/t/hang","cast":true,"timeout_ms":86400000}`)
+	failsWith(t, receive(t, s.stopped), core.CodeTimeout)
+	eventually(t, "the refusal is logged", func() bool { return strings.Contains(s.log.String(), "a cast has no input stream") })
+}
