@@ -33,6 +33,9 @@ include bindings/python/targets.mk
 include bindings/node/targets.mk
 include adaptor/targets.mk
 include tests/peers/targets.mk
+include tests/compat/targets.mk
+include tests/soak/targets.mk
+include bench/cpp/targets.mk
 
 build/examples/hub-client: examples/hub/client.c | library
 	mkdir -p $(@D)
@@ -94,7 +97,7 @@ bench-build: library bench-python bench-node
 	$(GO) -C bench build -o ../build/bench/ . ./gopeer
 	$(C_PROGRAM) bench/c/peer.c -o build/bench/cpeer $(C_LINK)
 
-bench: bench-build
+bench: bench-build build/bench/grpc_cpp
 	build/bench/bench $(BENCH_FLAGS)
 
 clean:

@@ -9,32 +9,65 @@ import (
 	"os"
 	"os/exec"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 )
 
 // A contender is one library in one language: a command that takes any of
 //
-//	serve                                  print the address; serve until the end of input
-//	calls ADDRESS IN_FLIGHT MILLISECONDS   warm up for a quarter of that, then print checked calls/s
-//	stall ADDRESS                          print "connected"; after a line of input, read 20,000
-//	                                       items of an endless stream and print "stalled";
-//	                                       read no more, and exit at the end of input
-//	soak ADDRESS                           print "warm" after 100,000 calls; after a line of input,
-//	                                       print "done" after a million more (Python and Node)
+//	serve                        print the address, and serve
+//	calls ADDRESS IN_FLIGHT MS   warm up for half of MS and print "warm"; measure for MS, and
+//	                             print checked calls/s, and p50 and p99 in microseconds
+//	stream ADDRESS MS            the same for the items of one stream, with latencies of 0
+//	allocations ADDRESS          print those of one call, in the server and in the client
 //
-// BENCH_IDENTITY names a PEM file with a certificate for localhost and its key.
+// In the next modes it prints a line when it is ready, waits for a line of
+// input, and prints another when it has done its part:
+//
+//	stall ADDRESS                read 20,000 items of an endless stream, and then no more
+//	soak ADDRESS                 make a million calls, after 100,000 to get ready
+//	subscriptions ADDRESS COUNT  open quiet subscriptions
+//	connections ADDRESS COUNT    open connections, and make one call on each
+//
+// It always exits at the end of its input. BENCH_IDENTITY names a PEM file with
+// a certificate for localhost and its key.
 type contender struct {
 	name    string
 	command []string
 }
 
+// with adds flags, and names the variant.
+func (c contender) with(name string, flags ...string) contender {
+	return contender{name, slices.Concat(c.command, flags)}
+}
+
+// A pair is a fresh server and a client of it.
+type pair struct {
+	server, client *process
+	// firstLine is the client's.
+	firstLine string
+}
+
+func (c contender) withPair(mode []string, measure func(pair) error) error {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
+	defer cancel()
+	server, address, err := c.start(ctx, "serve")
+	if err != nil {
+		return err
+	}
+	client, line, err := c.start(ctx, slices.Insert(slices.Clone(mode), 1, address)...)
+	if err == nil {
+		err = errors.Join(measure(pair{server, client, line}), client.stop())
+	}
+	return errors.Join(err, server.stop())
+}
+
 // A process is a running contender.
 type process struct {
-	cmd    *exec.Cmd
-	input  io.WriteCloser
-	output *bufio.Reader
+	cmd     *exec.Cmd
+	input   io.WriteCloser
+	output  *bufio.Reader
+	startup time.Duration // until its first line
 }
 
 // start runs the contender and returns its first line.
@@ -43,6 +76,7 @@ func (c contender) start(ctx context.Context, args ...string) (*process, string,
 	cmd.Stderr = os.Stderr
 	input, inputErr := cmd.StdinPipe()
 	output, outputErr := cmd.StdoutPipe()
+	began := time.Now()
 	if err := errors.Join(inputErr, outputErr, cmd.Start()); err != nil {
 		return nil, "", fmt.Errorf("%s: %w", c.name, err)
 	}
@@ -51,6 +85,7 @@ func (c contender) start(ctx context.Context, args ...string) (*process, string,
 	if err != nil {
 		return nil, "", fmt.Errorf("%s %s: %w", c.name, args[0], errors.Join(err, p.stop()))
 	}
+	p.startup = time.Since(began)
 	return p, line, nil
 }
 
@@ -64,26 +99,27 @@ func (p *process) stop() error {
 	return p.cmd.Wait()
 }
 
-// withPair runs a fresh server and a client of it, and gives measure the client's first line.
-func (c contender) withPair(mode string, args []string, measure func(server, client *process, line string) error) error {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
-	defer cancel()
-	server, address, err := c.start(ctx, "serve")
+// mebibytes reads a field of the process's status, such as VmRSS.
+func (p *process) mebibytes(field string) (float64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
 	if err != nil {
-		return err
+		return 0, err
 	}
-	client, line, err := c.start(ctx, append([]string{mode, address}, args...)...)
-	if err == nil {
-		err = errors.Join(measure(server, client, line), client.stop())
-	}
-	return errors.Join(err, server.stop())
+	_, rest, _ := strings.Cut(string(status), field+":")
+	var kibibytes float64
+	_, err = fmt.Sscan(rest, &kibibytes)
+	return kibibytes / 1024, err
 }
 
-func (c contender) callsPerSecond(inFlight int, duration time.Duration) (rate float64, err error) {
-	args := []string{strconv.Itoa(inFlight), strconv.FormatInt(duration.Milliseconds(), 10)}
-	err = c.withPair("calls", args, func(_, _ *process, line string) (err error) {
-		rate, err = strconv.ParseFloat(line, 64)
-		return err
-	})
-	return rate, err
+// cpuTime is that of all the process's threads, in user and kernel mode.
+func (p *process) cpuTime() (time.Duration, error) {
+	const tick, userField = 10 * time.Millisecond, 11 // counted from after the name
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := strings.Cut(string(stat), ") ")
+	var user, kernel time.Duration
+	_, err = fmt.Sscan(strings.Join(strings.Fields(rest)[userField:], " "), &user, &kernel)
+	return (user + kernel) * tick, err
 }

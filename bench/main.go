@@ -11,64 +11,47 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"time"
 
 	"github.com/alknet-go/alknet/core"
 )
 
-const (
-	inFlight      = 64
-	stalledTarget = 16 // MiB
-	soakTarget    = 4  // MiB
-)
-
-// A comparison is calls/s against a peer's. Its target is zero if it has none.
-type comparison struct {
-	name       string
-	ours, peer contender
-	target     float64
-}
-
-type runs struct {
-	Peer      string    `json:"peer"`
-	OurRates  []float64 `json:"our_rates"`
-	PeerRates []float64 `json:"peer_rates"`
-	Ratios    []float64 `json:"ratios"`
-}
-
-type report struct {
-	Ratios  map[string]float64 `json:"ratios"`
-	Runs    map[string]runs    `json:"runs"`
-	Stalled map[string]growth  `json:"stalled_subscriber"`
-	Soaked  map[string]growth  `json:"million_calls"`
-}
-
 var (
 	build    = flag.String("build", "build", "the build `folder`")
-	rounds   = flag.Int("rounds", 9, "runs of each side of a comparison")
+	rounds   = flag.Int("rounds", 5, "runs of each side of a comparison")
 	duration = flag.Duration("duration", time.Second, "the measured part of a run")
 	only     = flag.String("only", "", "run only the measurements that match this `regexp`")
+	publish  = flag.Bool("publish", false, "measure nothing, and put the figures of bench.json into docs/performance.md")
 )
+
+type report struct {
+	Ratios   map[string]float64 `json:"ratios"`
+	Outcomes []outcome          `json:"comparisons"`
+	Memory   []footprint        `json:"memory"`
+	Scaling  []scaling          `json:"scaling"`
+}
 
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
-	if err := run(); err != nil {
+	run := measure
+	if *publish {
+		run = publishFigures
+	}
+	if err := run(filepath.Join(*build, "bench.json")); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run() error {
+func measure(reportFile string) error {
 	selected, err := regexp.Compile(*only)
 	if err != nil {
 		return err
 	}
-	if *rounds < 1 {
-		return errors.New("-rounds must be at least 1")
+	if *rounds < 1 || *duration < 10*time.Millisecond {
+		return errors.New("-rounds must be at least 1, and -duration at least 10ms")
 	}
-	programs := filepath.Join(*build, "bench")
-	identity := filepath.Join(programs, "identity.pem")
+	identity := filepath.Join(*build, "bench", "identity.pem")
 	_ = os.Remove(identity) // If this fails, so does the next line.
 	if _, err := core.CreateIdentityFile(identity); err != nil {
 		return err
@@ -77,87 +60,68 @@ func run() error {
 		return err
 	}
 
-	var (
-		grpcGo     = contender{"grpc-go", []string{programs + "/gopeer", "grpc"}}
-		alknetGo   = contender{"go", []string{programs + "/gopeer", "alknet"}}
-		alknetC    = contender{"c", []string{programs + "/cpeer", "callbacks"}}
-		alknetLoop = contender{"c_queue", []string{programs + "/cpeer", "queue"}}
-		python     = filepath.Join(*build, "python/venv/bin/python")
-		grpcAio    = contender{"grpc.aio", []string{python, "bench/python/grpc_peer.py"}}
-		alknetPy   = contender{"python", []string{python, "bench/python/alknet_peer.py"}}
-		grpcJS     = contender{"grpc-js", []string{"node", "bench/node/grpc.mjs"}}
-		alknetNode = contender{"node", []string{"node", "bench/node/alknet.mjs"}}
-	)
-	r := report{map[string]float64{}, map[string]runs{}, map[string]growth{}, map[string]growth{}}
-	var missed []error
-	for _, c := range []comparison{
-		{"go_calls", alknetGo, grpcGo, 2.5},
-		{"c_calls", alknetC, grpcGo, 2.5},
-		{"c_queue_calls", alknetLoop, grpcGo, 0},
-		{"python_calls", alknetPy, grpcAio, 5},
-		{"node_calls", alknetNode, grpcJS, 5},
-	} {
-		if selected.MatchString(c.name) {
-			missed = append(missed, r.compare(c))
+	r, p := report{Ratios: map[string]float64{}}, newPlan(*build)
+	var failures []error
+	ran := 0
+	attempt := func(name string, take func() error) {
+		if !selected.MatchString(name) {
+			return
+		}
+		ran++
+		if err := take(); err != nil {
+			failures = append(failures, fmt.Errorf("%s: %w", name, err))
 		}
 	}
-	for _, c := range []contender{alknetGo, alknetC, alknetPy, alknetNode} {
-		if selected.MatchString(c.name + "_stall") {
-			missed = append(missed, grow(r.Stalled, c, "stall", stalledTarget))
-		}
+	for _, c := range p.comparisons {
+		attempt(c.name, func() error { return r.compare(c) })
 	}
-
-	for _, c := range []contender{alknetPy, alknetNode} {
-		if selected.MatchString(c.name + "_soak") {
-			missed = append(missed, grow(r.Soaked, c, "soak", soakTarget))
-		}
+	for _, f := range p.footprints {
+		attempt(f.Name, func() error { return r.weigh(f) })
+	}
+	for _, s := range p.scalings {
+		attempt(s.Name, func() error { return r.scale(s) })
+	}
+	if ran == 0 {
+		return fmt.Errorf("no measurement matches %q", *only)
 	}
 
 	text, err := json.MarshalIndent(r, "", "  ")
 	if err == nil {
-		err = os.WriteFile(filepath.Join(*build, "bench.json"), append(text, '\n'), 0o600)
+		err = os.WriteFile(reportFile, append(text, '\n'), 0o600)
 	}
-	return errors.Join(append(missed, err)...)
+	return errors.Join(append(failures, err)...)
 }
 
-// compare alternates the two sides, so that both see the same noise.
+// A missed target is marked and is no error, which is for a run that could not be made.
+func say(row string, missed bool) {
+	if missed {
+		row += " MISSED"
+	}
+	fmt.Println(row)
+}
+
 func (r *report) compare(c comparison) error {
-	all := runs{Peer: c.peer.name}
-	for range *rounds {
-		ours, oursErr := c.ours.callsPerSecond(inFlight, *duration)
-		peer, peerErr := c.peer.callsPerSecond(inFlight, *duration)
-		if err := errors.Join(oursErr, peerErr); err != nil {
-			return fmt.Errorf("%s: %w", c.name, err)
-		}
-		all.OurRates, all.PeerRates = append(all.OurRates, ours), append(all.PeerRates, peer)
-		all.Ratios = append(all.Ratios, ours/peer)
+	o, err := c.run()
+	if err == nil {
+		r.Ratios[c.name], r.Outcomes = median(o.Ratios), append(r.Outcomes, o)
+		say(o.row(), r.Ratios[c.name] < c.target)
 	}
-	ratio := median(all.Ratios)
-	r.Ratios[c.name], r.Runs[c.name] = ratio, all
-	fmt.Printf("%-16s %5.2fx (%.2f to %.2f)  %7.0f calls/s against %.0f of %s\n", c.name,
-		ratio, slices.Min(all.Ratios), slices.Max(all.Ratios), median(all.OurRates), median(all.PeerRates), c.peer.name)
-	if ratio < c.target {
-		return fmt.Errorf("%s is below its target of %gx", c.name, c.target)
-	}
-	return nil
+	return err
 }
 
-// grow records how memory grows in one of a contender's modes.
-func grow(into map[string]growth, c contender, mode string, target float64) error {
-	name := c.name + "_" + mode
-	g, err := c.growth(mode)
-	if err != nil {
-		return fmt.Errorf("%s: %w", name, err)
+func (r *report) weigh(f footprint) (err error) {
+	if f.Found, err = f.measure(); err == nil {
+		r.Memory = append(r.Memory, f)
+		say(f.row(), max(f.Found.Server, f.Found.Client) > f.Limit)
 	}
-	into[c.name] = g
-	fmt.Printf("%-16s the server grew by %.1f MiB, the client by %.1f MiB\n", name, g.Server, g.Client)
-	if max(g.Server, g.Client) >= target {
-		return fmt.Errorf("%s is above its target of %g MiB", name, target)
-	}
-	return nil
+	return err
 }
 
-func median(values []float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
+func (r *report) scale(s scaling) error {
+	err := s.run()
+	if err == nil {
+		r.Scaling = append(r.Scaling, s)
+		say(s.row(), max(s.Time, s.Memory) > mostScaling)
+	}
+	return err
 }

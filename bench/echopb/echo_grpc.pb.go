@@ -21,7 +21,9 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Bench_Echo_FullMethodName = "/bench.Bench/Echo"
+	Bench_Echo_FullMethodName      = "/bench.Bench/Echo"
+	Bench_EchoOrder_FullMethodName = "/bench.Bench/EchoOrder"
+	Bench_Items_FullMethodName     = "/bench.Bench/Items"
 )
 
 // BenchClient is the client API for Bench service.
@@ -29,6 +31,9 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 type BenchClient interface {
 	Echo(ctx context.Context, in *Text, opts ...grpc.CallOption) (*Text, error)
+	EchoOrder(ctx context.Context, in *Order, opts ...grpc.CallOption) (*Order, error)
+	// Repeats the request without end.
+	Items(ctx context.Context, in *Text, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Text], error)
 }
 
 type benchClient struct {
@@ -49,11 +54,43 @@ func (c *benchClient) Echo(ctx context.Context, in *Text, opts ...grpc.CallOptio
 	return out, nil
 }
 
+func (c *benchClient) EchoOrder(ctx context.Context, in *Order, opts ...grpc.CallOption) (*Order, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Order)
+	err := c.cc.Invoke(ctx, Bench_EchoOrder_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *benchClient) Items(ctx context.Context, in *Text, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Text], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Bench_ServiceDesc.Streams[0], Bench_Items_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Text, Text]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Bench_ItemsClient = grpc.ServerStreamingClient[Text]
+
 // BenchServer is the server API for Bench service.
 // All implementations must embed UnimplementedBenchServer
 // for forward compatibility.
 type BenchServer interface {
 	Echo(context.Context, *Text) (*Text, error)
+	EchoOrder(context.Context, *Order) (*Order, error)
+	// Repeats the request without end.
+	Items(*Text, grpc.ServerStreamingServer[Text]) error
 	mustEmbedUnimplementedBenchServer()
 }
 
@@ -66,6 +103,12 @@ type UnimplementedBenchServer struct{}
 
 func (UnimplementedBenchServer) Echo(context.Context, *Text) (*Text, error) {
 	return nil, status.Error(codes.Unimplemented, "method Echo not implemented")
+}
+func (UnimplementedBenchServer) EchoOrder(context.Context, *Order) (*Order, error) {
+	return nil, status.Error(codes.Unimplemented, "method EchoOrder not implemented")
+}
+func (UnimplementedBenchServer) Items(*Text, grpc.ServerStreamingServer[Text]) error {
+	return status.Error(codes.Unimplemented, "method Items not implemented")
 }
 func (UnimplementedBenchServer) mustEmbedUnimplementedBenchServer() {}
 func (UnimplementedBenchServer) testEmbeddedByValue()               {}
@@ -106,6 +149,35 @@ func _Bench_Echo_Handler(srv interface{}, ctx context.Context, dec func(interfac
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Bench_EchoOrder_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Order)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(BenchServer).EchoOrder(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Bench_EchoOrder_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(BenchServer).EchoOrder(ctx, req.(*Order))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Bench_Items_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(Text)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(BenchServer).Items(m, &grpc.GenericServerStream[Text, Text]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Bench_ItemsServer = grpc.ServerStreamingServer[Text]
+
 // Bench_ServiceDesc is the grpc.ServiceDesc for Bench service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -117,7 +189,17 @@ var Bench_ServiceDesc = grpc.ServiceDesc{
 			MethodName: "Echo",
 			Handler:    _Bench_Echo_Handler,
 		},
+		{
+			MethodName: "EchoOrder",
+			Handler:    _Bench_EchoOrder_Handler,
+		},
 	},
-	Streams:  []grpc.StreamDesc{},
+	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "Items",
+			Handler:       _Bench_Items_Handler,
+			ServerStreams: true,
+		},
+	},
 	Metadata: "echo.proto",
 }

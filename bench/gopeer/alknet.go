@@ -1,83 +1,147 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"runtime"
 	"strings"
+	"sync"
 
 	"github.com/alknet-go/alknet/core"
 )
+
+const token = "bench-token-of-an-ordinary-length"
 
 type message struct {
 	Text string `json:"text"`
 }
 
+func same[T any](_ context.Context, value T) (T, error) { return value, nil }
+
+func repeat[T any](_ context.Context, item T, emit func(T) error) error {
+	for {
+		if err := emit(item); err != nil {
+			return err
+		}
+	}
+}
+
 func serveAlknet() (string, error) {
-	node, err := core.NewNode(core.Config{})
+	config, echo := core.Config{}, core.Operation{Name: "bench/echo"}
+	if *guarded {
+		echo.Access.RequiredScopes = []string{"bench:echo"}
+		config.Identities = []core.IdentityEntry{{ID: "client", Scopes: []string{"bench:echo"}, Tokens: []string{token}}}
+	}
+	node, err := core.NewNode(config)
 	if err != nil {
 		return "", err
 	}
-	item := strings.Repeat("x", 1024)
 	err = errors.Join(
-		core.Handle(node, core.Operation{Name: "bench/echo"}, func(_ context.Context, m message) (message, error) {
-			return m, nil
-		}),
-		core.HandleStream(node, core.Operation{Name: "bench/flood"}, func(_ context.Context, _ any, emit func(string) error) error {
-			for {
-				if err := emit(item); err != nil {
-					return err
-				}
-			}
-		}),
+		core.Handle(node, echo, same[message]),
+		core.Handle(node, core.Operation{Name: "bench/order", InputSchema: []byte(orderSchema)}, same[order]),
+		core.HandleStream(node, core.Operation{Name: "bench/items"}, repeat[message]),
+		core.Handle(node, core.Operation{Name: "bench/allocations"}, func(context.Context, any) (uint64, error) { return allocations(), nil }),
 	)
+	for i := 0; i < *operations && err == nil; i++ {
+		err = core.Handle(node, core.Operation{Name: fmt.Sprint("more/", i), InputSchema: []byte(`{"type":"object"}`)}, same[message])
+	}
 	if err != nil {
 		return "", err
 	}
-	listener, err := node.Listen("quic://127.0.0.1:0")
+	url := *scheme + "://127.0.0.1:0"
+	if strings.HasPrefix(url, "rpcex") {
+		url += "?compression=disabled"
+	}
+	listener, err := node.Listen(url)
 	if err != nil {
 		return "", err
 	}
 	return listener.URL(), nil
 }
 
-func dialAlknet(url string) (*core.Peer, error) {
-	node, err := core.NewNode(core.Config{})
+type alknetClient struct{ peer *core.Peer }
+
+var clientNode = sync.OnceValues(func() (*core.Node, error) { return core.NewNode(core.Config{}) })
+
+func connectAlknet(url string) (client, error) {
+	node, err := clientNode()
 	if err != nil {
 		return nil, err
 	}
-	return node.Connect(context.Background(), url)
+	var options []core.ConnectOption
+	if *guarded {
+		options = append(options, core.WithToken(token))
+	}
+	peer, err := node.Connect(context.Background(), url, options...)
+	return alknetClient{peer}, err
 }
 
-func connectAlknet(url string) (echo, error) {
-	peer, err := dialAlknet(url)
-	return func(ctx context.Context, text string) (string, error) {
-		reply, err := core.Call[message](ctx, peer, "bench/echo", message{text})
-		return reply.Text, err
-	}, err
+func (c alknetClient) echo(ctx context.Context, text string) (string, error) {
+	reply, err := core.Call[message](ctx, c.peer, "bench/echo", message{text})
+	return reply.Text, err
 }
 
-func stallAlknet(url string, stdin *bufio.Reader) error {
-	const itemsBeforeStall = 20_000
-	peer, err := dialAlknet(url)
-	if err != nil {
-		return err
+func (c alknetClient) echoOrder(ctx context.Context) error {
+	reply, err := core.Call[order](ctx, c.peer, "bench/order", &sampleOrder)
+	if err == nil && !reply.isSample() {
+		return errWrongReply
 	}
-	fmt.Println("connected")
-	if _, err := stdin.ReadString('\n'); err != nil {
-		return err
-	}
-	items := 0
-	for _, err := range core.Subscribe[string](context.Background(), peer, "bench/flood", nil) {
+	return err
+}
+
+func (c alknetClient) items(ctx context.Context, text string, each func(string) error) error {
+	for item, err := range core.Subscribe[message](ctx, c.peer, "bench/items", message{text}) {
+		if err == nil {
+			err = each(item.Text)
+		}
 		if err != nil {
 			return err
 		}
-		if items++; items == itemsBeforeStall {
+	}
+	return errors.New("the endless stream completed")
+}
+
+func (c alknetClient) stall() error {
+	if err := awaitTurn(); err != nil {
+		return err
+	}
+	left := 20_000
+	return c.items(context.Background(), strings.Repeat("x", 1024), func(string) error {
+		if left--; left == 0 {
 			fmt.Println("stalled")
 			_, _ = stdin.ReadString('\n') // Until the end of input.
-			return nil
+			os.Exit(0)
 		}
+		return nil
+	})
+}
+
+func allocations() uint64 {
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return stats.Mallocs
+}
+
+// countAllocations counts those of both whole processes, with QUIC's.
+func (c alknetClient) countAllocations(text string) error {
+	const inFlight, each = 64, 2000
+	ctx := context.Background()
+	serverBefore, beforeErr := core.Call[uint64](ctx, c.peer, "bench/allocations", nil)
+	clientBefore := allocations()
+	var callers sync.WaitGroup
+	errs := make([]error, inFlight)
+	for i := range inFlight {
+		callers.Go(func() {
+			for n := 0; n < each && errs[i] == nil; n++ {
+				errs[i] = checkEcho(ctx, c, text)
+			}
+		})
 	}
-	return errors.New("the flood ended")
+	callers.Wait()
+	clientAfter := allocations()
+	serverAfter, afterErr := core.Call[uint64](ctx, c.peer, "bench/allocations", nil)
+	fmt.Println(float64(serverAfter-serverBefore)/(inFlight*each), float64(clientAfter-clientBefore)/(inFlight*each))
+	return errors.Join(append(errs, beforeErr, afterErr)...)
 }

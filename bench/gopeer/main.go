@@ -1,12 +1,13 @@
-// Command gopeer is the benchmark's server and client in Go, for alknet and for
-// grpc-go. Its arguments and output are those that every contender has: see
-// the benchmark's contender.go.
+// Command gopeer is the benchmark's server and client in Go, for alknet and its
+// peers. Its modes and output are those that every contender has: see the
+// benchmark's contender.go.
 package main
 
 import (
 	"bufio"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"log"
@@ -14,97 +15,136 @@ import (
 	"runtime/pprof"
 	"strconv"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"time"
 )
 
-var payload = strings.Repeat("x", 100)
+var (
+	libraryName = flag.String("library", "alknet", "alknet, grpc, nats or udp")
+	scheme      = flag.String("scheme", "quic", "alknet's transport")
+	payloadSize = flag.Int("payload", 100, "the `bytes` of text in a message")
+	connections = flag.Int("connections", 1, "how many connections the calls are spread over")
+	operations  = flag.Int("operations", 0, "how many more operations alknet registers")
+	document    = flag.Bool("document", false, "echo a nested document instead of text")
+	guarded     = flag.Bool("guarded", false, "require a scope of alknet's caller")
+	beside      = flag.String("beside", "", "keep the connection busy with bulk or a stream")
 
-// An echo makes one call.
-type echo func(ctx context.Context, text string) (string, error)
+	stdin = bufio.NewReader(os.Stdin)
+)
+
+// A client is one connection.
+type client interface {
+	echo(ctx context.Context, text string) (string, error)
+}
+
+// A fullClient has streams and documents too.
+type fullClient interface {
+	client
+	// items passes on the items of a stream that repeats text, until ctx ends.
+	items(ctx context.Context, text string, each func(string) error) error
+	// echoOrder checks the reply itself.
+	echoOrder(ctx context.Context) error
+}
 
 type library struct {
 	serve   func() (address string, err error)
-	connect func(address string) (echo, error)
-	stall   func(address string, stdin *bufio.Reader) error
+	connect func(address string) (client, error)
 }
 
 var libraries = map[string]library{
-	"alknet": {serveAlknet, connectAlknet, stallAlknet},
-	"grpc":   {serve: serveGRPC, connect: connectGRPC},
+	"alknet": {serveAlknet, connectAlknet},
+	"grpc":   {serveGRPC, connectGRPC},
+	"nats":   {serveNATS, connectNATS},
+	"udp":    {serveUDP, connectUDP},
 }
+
+var errUsage = errors.New("usage: gopeer [flags] MODE [ADDRESS [NUMBER...]]")
 
 func main() {
 	log.SetFlags(0)
-	if err := run(os.Args[1:]); err != nil {
+	flag.Parse()
+	if err := run(libraries[*libraryName], flag.Args()); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(args []string) error {
-	usage := errors.New("usage: gopeer alknet|grpc serve | calls ADDRESS IN_FLIGHT MILLISECONDS | stall ADDRESS")
-	if len(args) < 2 || libraries[args[0]].serve == nil {
-		return usage
+func run(lib library, args []string) (err error) {
+	if lib.serve == nil || len(args) == 0 {
+		return errUsage
 	}
 	if prefix := os.Getenv("BENCH_PROFILE"); prefix != "" {
-		file, err := os.Create(prefix + "." + args[0] + "." + args[1]) //nolint:gosec // The user names the file.
+		file, err := os.Create(prefix + "." + *libraryName + "." + args[0]) //nolint:gosec // The user names the file.
 		if err = errors.Join(err, pprof.StartCPUProfile(file)); err != nil {
 			return err
 		}
 		defer pprof.StopCPUProfile()
 	}
+	if len(args) == 1 && args[0] == "serve" {
+		var address string
+		address, err = lib.serve()
+		fmt.Println(address)
+	} else {
+		err = runClient(lib, args)
+	}
+	if err == nil {
+		_, err = io.Copy(io.Discard, stdin)
+	}
+	return err
+}
 
-	switch lib := libraries[args[0]]; {
-	case args[1] == "serve":
-		address, err := lib.serve()
+func runClient(lib library, args []string) (err error) {
+	if len(args) < 2 {
+		return errUsage
+	}
+	mode, address, numbers := args[0], args[1], make([]int, len(args)-2)
+	for i := range numbers {
+		if numbers[i], err = strconv.Atoi(args[2+i]); err != nil {
+			return err
+		}
+	}
+	clients := make([]client, *connections)
+	for i := range clients {
+		if clients[i], err = lib.connect(address); err != nil {
+			return err
+		}
+	}
+	text := strings.Repeat("x", *payloadSize)
+	full, isFull := clients[0].(fullClient)
+	ours, isOurs := clients[0].(alknetClient)
+
+	switch {
+	case mode == "calls" && len(numbers) == 2 && (isFull || !*document && *beside == ""):
+		return measureCalls(clients, text, numbers[0], time.Duration(numbers[1])*time.Millisecond)
+	case mode == "stream" && len(numbers) == 1 && isFull:
+		return measureStream(full, text, time.Duration(numbers[0])*time.Millisecond)
+	case mode == "connections" && len(numbers) == 1:
+		return openConnections(lib, address, numbers[0])
+	case mode == "allocations" && isOurs:
+		return ours.countAllocations(text)
+	case mode == "stall" && isOurs:
+		return ours.stall()
+	}
+	return errUsage
+}
+
+func awaitTurn() error {
+	fmt.Println("connected")
+	_, err := stdin.ReadString('\n')
+	return err
+}
+
+func openConnections(lib library, address string, count int) error {
+	if err := awaitTurn(); err != nil {
+		return err
+	}
+	for range count {
+		c, err := lib.connect(address)
+		if err == nil {
+			err = checkEcho(context.Background(), c, "once")
+		}
 		if err != nil {
 			return err
 		}
-		fmt.Println(address)
-		_, err = io.Copy(io.Discard, os.Stdin)
-		return err
-	case args[1] == "calls" && len(args) == 5:
-		inFlight, inFlightErr := strconv.Atoi(args[3])
-		duration, durationErr := time.ParseDuration(args[4] + "ms")
-		call, err := lib.connect(args[2])
-		if err = errors.Join(err, inFlightErr, durationErr); err != nil {
-			return err
-		}
-		return measureCalls(call, inFlight, duration)
-	case args[1] == "stall" && len(args) == 3 && lib.stall != nil:
-		return lib.stall(args[2], bufio.NewReader(os.Stdin))
 	}
-	return usage
-}
-
-func measureCalls(call echo, inFlight int, duration time.Duration) error {
-	var (
-		done     atomic.Int64
-		stopping atomic.Bool
-		callers  sync.WaitGroup
-		errs     = make([]error, inFlight)
-	)
-	for i := range inFlight {
-		callers.Go(func() {
-			for errs[i] == nil && !stopping.Load() {
-				var reply string
-				if reply, errs[i] = call(context.Background(), payload); errs[i] == nil && reply != payload {
-					errs[i] = fmt.Errorf("wrong reply %q", reply)
-				}
-				done.Add(1)
-			}
-		})
-	}
-	time.Sleep(duration / 4)
-	before, start := done.Load(), time.Now()
-	time.Sleep(duration)
-	rate := float64(done.Load()-before) / time.Since(start).Seconds()
-	stopping.Store(true)
-	callers.Wait()
-	if err := errors.Join(errs...); err != nil {
-		return err
-	}
-	fmt.Println(rate)
+	fmt.Println("open")
 	return nil
 }

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/alknet-go/alknet/bench/echopb"
+)
+
+// An order is the nested document: about 2 KiB as JSON.
+type order struct {
+	ID       string   `json:"id"`
+	Customer customer `json:"customer"`
+	Lines    []line   `json:"lines"`
+}
+
+type customer struct {
+	Name  string `json:"name"`
+	Email string `json:"email"`
+}
+
+type line struct {
+	SKU      string   `json:"sku"`
+	Title    string   `json:"title"`
+	Quantity int32    `json:"quantity"`
+	Price    float64  `json:"price"`
+	Tags     []string `json:"tags"`
+}
+
+const orderSchema = `{
+  "type": "object", "required": ["id", "customer", "lines"],
+  "properties": {
+    "id": {"type": "string", "minLength": 1},
+    "customer": {
+      "type": "object", "required": ["name", "email"],
+      "properties": {"name": {"type": "string"}, "email": {"type": "string"}}
+    },
+    "lines": {"type": "array", "items": {
+      "type": "object", "required": ["sku", "quantity", "price"],
+      "properties": {
+        "sku": {"type": "string"}, "title": {"type": "string"},
+        "quantity": {"type": "integer", "minimum": 1}, "price": {"type": "number"},
+        "tags": {"type": "array", "items": {"type": "string"}}
+      }
+    }}
+  }
+}`
+
+var sampleOrder, sampleOrderMessage = newOrder()
+
+func newOrder() (order, *echopb.Order) {
+	o := order{ID: "order-000123", Customer: customer{"Example Hardware", "orders@example.com"}}
+	m := &echopb.Order{Id: o.ID, Customer: &echopb.Customer{Name: o.Customer.Name, Email: o.Customer.Email}}
+	for i := range int32(16) {
+		l := line{fmt.Sprintf("SKU-%05d", i), "Stainless steel hex bolt, M8 by 40", i + 1, 0.25 + float64(i), []string{"fastener", "metric"}}
+		o.Lines = append(o.Lines, l)
+		m.Lines = append(m.Lines, &echopb.Line{Sku: l.SKU, Title: l.Title, Quantity: l.Quantity, Price: l.Price, Tags: l.Tags})
+	}
+	return o, m
+}
+
+func (o order) isSample() bool {
+	return o.ID == sampleOrder.ID && o.Customer == sampleOrder.Customer && slices.EqualFunc(o.Lines, sampleOrder.Lines, line.equal)
+}
+
+func (l line) equal(other line) bool {
+	return l.SKU == other.SKU && l.Title == other.Title && l.Quantity == other.Quantity && l.Price == other.Price &&
+		slices.Equal(l.Tags, other.Tags)
+}
+
+// isSampleMessage does what isSample does, without the reflection of proto.Equal.
+func isSampleMessage(m *echopb.Order) bool {
+	return m.GetId() == sampleOrder.ID && sampleOrder.Customer == customer{m.GetCustomer().GetName(), m.GetCustomer().GetEmail()} &&
+		slices.EqualFunc(m.GetLines(), sampleOrder.Lines, func(m *echopb.Line, l line) bool {
+			return l.equal(line{m.GetSku(), m.GetTitle(), m.GetQuantity(), m.GetPrice(), m.GetTags()})
+		})
+}
