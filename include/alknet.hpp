@@ -122,6 +122,23 @@ inline uint32_t bounded(std::chrono::milliseconds wait) {
         std::clamp<std::chrono::milliseconds::rep>(wait.count(), 0, UINT32_MAX));
 }
 
+// Escapes control characters, so that the text cannot pass for further lines of a log.
+inline std::string one_line(std::string_view text) {
+    constexpr std::string_view hex = "0123456789abcdef";
+    std::string line;
+    for (char c : text) {
+        auto byte = static_cast<unsigned char>(c);
+        if (c == '\n') {
+            line += "\\n";
+        } else if (byte < 0x20 || byte == 0x7f) {
+            line += {'\\', 'x', hex[byte / 16u], hex[byte % 16u]};
+        } else {
+            line += c;
+        }
+    }
+    return line;
+}
+
 // Owns a handle. Since handles are never reused, ending a stale one is harmless.
 template <alknet_status (*End)(alknet_handle)> class Owned {
   public:
@@ -195,11 +212,17 @@ class [[nodiscard]] Stream {
     detail::Owned<alknet_abort> owned_;
 };
 
+class Peer;
+
 // Something to make calls on: a peer, or a request's env(). It is cheap to copy, and safe to keep:
 // once that has gone, calls throw.
 class Target {
   public:
     explicit Target(alknet_handle handle) noexcept : handle_(handle) {}
+    // A temporary Peer would close its connection at once: keep it in a Peer.
+    Target(const Peer &&) = delete;
+    Target &operator=(const Peer &&) = delete;
+
     alknet_handle handle() const noexcept { return handle_; }
 
     std::string call(const std::string &operation, std::string_view input = {},
@@ -315,7 +338,11 @@ class Target {
 // A peer that is owned elsewhere, such as the caller of a request.
 class PeerRef : public Target {
   public:
-    using Target::Target;
+    explicit PeerRef(alknet_handle handle) noexcept : Target(handle) {}
+    // A temporary Peer would close its connection at once: keep it in a Peer.
+    PeerRef(const Peer &&) = delete;
+    PeerRef &operator=(const Peer &&) = delete;
+
     std::string info() const { return detail::fetch(alknet_info, handle()); }
 
     // Sends a request that gets no answer, and blocks only until that is on its way.
@@ -342,7 +369,9 @@ class Peer : public PeerRef {
 class [[nodiscard]] Listener {
   public:
     // What a peer needs to connect, with the node's pin.
-    const std::string &url() const noexcept { return url_; }
+    const std::string &url() const &noexcept { return url_; }
+    // A temporary Listener would close before anyone could connect.
+    const std::string &url() const && = delete;
 
   private:
     friend class Node;
@@ -433,9 +462,13 @@ struct Watcher {
     // No exception may cross into C.
     template <class Body> void contain(Body body) noexcept {
         try {
-            body();
-        } catch (const std::exception &e) {
-            log(ALKNET_LOG_ERROR, e.what());
+            try {
+                body();
+            } catch (const std::exception &e) {
+                log(ALKNET_LOG_ERROR, one_line(e.what()));
+            }
+        } catch (const std::bad_alloc &) {
+            log(ALKNET_LOG_ERROR, "out of memory");
         } catch (...) {
             log(ALKNET_LOG_ERROR, "an exception that is no std::exception");
         }
@@ -555,9 +588,17 @@ class Node : public detail::Registrar {
         owned_ = detail::Owned<alknet_close>(node);
     }
 
-    // Registers provider(Request &), as for alknet_register_provider.
+    // Registers provider(Request &), as for alknet_register_provider. If it throws, the request
+    // fails. The exception's text may hold a token, so it is neither logged nor sent.
     template <class Provider> void identity_provider(Provider provider) {
-        serve(std::move(provider), [&](const alknet_responder *responder) {
+        auto discreet = [ask = std::move(provider)](Request &request) mutable {
+            try {
+                ask(request);
+            } catch (...) {
+                throw std::runtime_error("the identity provider threw an exception");
+            }
+        };
+        serve(std::move(discreet), [&](const alknet_responder *responder) {
             detail::check(alknet_register_provider, handle(), responder);
         });
     }
@@ -613,9 +654,11 @@ class Node : public detail::Registrar {
     void update(const std::string &config) {
         detail::check(alknet_update, handle(), detail::c_string(config));
     }
-    // As alknet_drain. Returns false if it had to cut anything.
+    // As alknet_drain. Returns false if it had to cut anything. Zero is the node's call timeout,
+    // and a negative timeout is a deadline that has passed.
     bool drain(std::chrono::milliseconds timeout = {}) noexcept {
-        return alknet_drain(handle(), detail::bounded(timeout), nullptr) == ALKNET_OK;
+        uint32_t wait = timeout.count() < 0 ? 1 : detail::bounded(timeout);
+        return alknet_drain(handle(), wait, nullptr) == ALKNET_OK;
     }
 
   private:

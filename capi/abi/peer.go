@@ -6,6 +6,7 @@ import "C"
 import (
 	"cmp"
 	"context"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 
@@ -68,7 +69,12 @@ func (p *peer) attach(connection *core.Peer) {
 	p.attached.Do(func() {
 		n := p.node
 		p.connection.Store(connection)
-		if !p.dialed && (n.departed.Load() >= maxDeparted || !p.enlist()) {
+		behind := !p.dialed && n.departed.Load() >= maxDeparted
+		if behind {
+			slog.New(&n.log).Warn("refused a connection, because too many closed ones have unread events or unended requests",
+				"address", connection.RemoteAddr(), "limit", maxDeparted)
+		}
+		if behind || (!p.dialed && !p.enlist()) {
 			p.scope.shut()
 			go func() { _ = connection.Close() }() // It waits for the goroutine that we may be on.
 			return

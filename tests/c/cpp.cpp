@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <iostream>
 #include <optional>
+#include <type_traits>
 
 using namespace std::chrono_literals;
 using alknet::Request;
@@ -167,12 +168,94 @@ void trust() {
     CHECK(hub.info().find(R"("FORBIDDEN":1)") != std::string::npos);
 }
 
+template <class Ref>
+constexpr bool only_borrows =
+    std::is_convertible_v<alknet::Peer &, Ref> &&std::is_assignable_v<Ref &, alknet::Peer &> &&
+    !std::is_constructible_v<Ref, alknet::Peer> && !std::is_assignable_v<Ref &, alknet::Peer>;
+static_assert(only_borrows<alknet::PeerRef> && only_borrows<alknet::Target>);
+static_assert(std::is_move_constructible_v<alknet::Peer> &&
+              std::is_move_assignable_v<alknet::Peer>);
+
+template <class T, class = void> constexpr bool has_url = false;
+template <class T> constexpr bool has_url<T, std::void_t<decltype(std::declval<T>().url())>> = true;
+static_assert(has_url<alknet::Listener &> && !has_url<alknet::Listener>);
+
+void the_log_has_single_lines_and_no_tokens() {
+    std::string log;
+    {
+        alknet::Observer observer;
+        observer.on_log = [&](alknet_log_level, std::string_view line) { (log += line) += '\n'; };
+        alknet::Node server({}, observer), client;
+        server.identity_provider([](Request &r) {
+            if (r.input().find("SECRET-1") != std::string::npos) {
+                throw std::runtime_error(r.input());
+            }
+            if (r.input().find("SECRET-2") != std::string::npos) {
+                throw alknet::Error("BAD", r.input());
+            }
+            r.respond("null");
+        });
+        server.operation("t/lines", [](Request &) { throw std::runtime_error("a\nb\r\x1b"); });
+        auto listener = server.listen("tls://127.0.0.1:0");
+        auto peer = client.connect(listener.url());
+        CHECK(error_of([&] { peer.call("t/lines"); }).code() == "INTERNAL");
+        for (const char *token : {"SECRET-1", "SECRET-2"}) {
+            alknet::CallOptions options;
+            options.token = token;
+            auto error = error_of([&] { peer.call("services/list", {}, options); });
+            CHECK(error.code() == "INTERNAL" && error.message().find(token) == std::string::npos);
+        }
+    }
+    CHECK(log.find(R"(a\nb\x0d\x1b)") != std::string::npos);
+    CHECK(log.find("the identity provider threw") != std::string::npos);
+    CHECK(log.find("SECRET") == std::string::npos);
+}
+
+void draining_past_the_deadline() {
+    std::promise<void> started;
+    alknet::Node server(R"({"call_timeout_ms":60000})"), client;
+    server.operation("t/wait", subscription, [&](Request &r) {
+        started.set_value();
+        r.cancelled(60s);
+    });
+    auto listener = server.listen("tls://127.0.0.1:0");
+    auto peer = client.connect(listener.url());
+    auto waiting = peer.subscribe("t/wait", {}, [](std::string_view) { return true; });
+    started.get_future().wait();
+    auto before = std::chrono::steady_clock::now();
+    CHECK(!server.drain(-1ms) && std::chrono::steady_clock::now() - before < 30s);
+}
+
+void refusing_peers_for_a_stalled_observer_is_logged() {
+    std::promise<void> go_on;
+    std::atomic<bool> logged{false};
+    {
+        alknet::Observer observer;
+        observer.on_disconnect = [stall = go_on.get_future().share()](auto &&...) { stall.wait(); };
+        observer.on_log = [&](alknet_log_level, std::string_view line) {
+            logged = logged || line.find("too many closed ones") != std::string::npos;
+        };
+        alknet::Node server({}, observer), client;
+        auto listener = server.listen("ws://127.0.0.1:0");
+        auto visit = [&] {
+            client.connect(listener.url(), R"({"reconnect":false})").call("services/list");
+        };
+        for (int visits = 0; error_of(visit).code() == "NONE"; visits++) {
+            CHECK(visits < 8192);
+        }
+        go_on.set_value();
+    }
+    CHECK(logged);
+}
+
 } // namespace
 
 int main() {
     for (auto test :
          {calls_in_both_directions, exceptions_become_errors, answering_later_and_dropping_a_call,
-          stalled_reader_stalls_the_producer, streams_and_casts, trust}) {
+          stalled_reader_stalls_the_producer, streams_and_casts, trust,
+          the_log_has_single_lines_and_no_tokens, draining_past_the_deadline,
+          refusing_peers_for_a_stalled_observer_is_logged}) {
         test();
         CHECK(alknet_handle_count() == 0);
     }

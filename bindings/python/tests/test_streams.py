@@ -1,4 +1,5 @@
 import asyncio
+import datetime
 import itertools
 import threading
 from collections.abc import AsyncIterator, Iterator
@@ -118,3 +119,37 @@ async def test_redialing_and_drain(tmp_path_factory):
         assert (await in_flight, await draining) == ("old", True)
         await peer.close()
         assert await states.get() == ("closed", False)
+
+
+def cancelled():
+    yield 1
+    raise asyncio.CancelledError
+
+
+async def test_a_cancelled_source_aborts_its_call(url):
+    async with alknet.connect(url) as peer:
+        with pytest.raises(alknet.Aborted):
+            await peer.publish("test/sum", cancelled(), timeout=PATIENCE)
+        with pytest.raises(alknet.Aborted):
+            _ = [item async for item in peer.duplex("test/chat", cancelled(), timeout=PATIENCE)]
+
+
+def test_a_blocking_caller_gets_whatever_its_source_raises(url):
+    with alknet.sync.connect(url) as peer:
+        with pytest.raises(asyncio.CancelledError):
+            peer.publish("test/sum", cancelled(), timeout=PATIENCE)
+        with pytest.raises(asyncio.CancelledError):
+            list(peer.duplex("test/chat", cancelled(), timeout=PATIENCE))
+
+
+def test_a_plain_handler_reads_on_after_a_bad_item():
+    node = alknet.sync.Node()
+
+    @node.operation("days")
+    def days(dates: Iterator[datetime.date]) -> list[int]:
+        with pytest.raises(alknet.InvalidInput):
+            next(dates)
+        return [date.day for date in dates] + [date.day for date in dates]
+
+    with serving_sync(node) as peer:
+        assert peer.publish("days", ["bad", "2020-01-02", "2020-01-03"]) == [2, 3]

@@ -1,11 +1,13 @@
+import asyncio
 import math
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import alknet
-from support import ANY_PORT, ENDLESS, LONG, serving_sync, wait_until
+from support import ANY_PORT, ENDLESS, LONG, PATIENCE, serving_sync, wait_until
 
 
 def test_calls(url):
@@ -110,3 +112,26 @@ def test_closing_leaves_no_thread():
         with serving_sync(node) as peer:
             assert peer.call("echo", 1) == 1
     wait_until(lambda: not [t for t in threading.enumerate() if t.name.startswith("alknet")])
+
+
+def test_an_exit_fails_only_its_own_handler_or_hook(caplog):
+    node, hooked = alknet.sync.Node(), threading.Event()
+
+    async def leave(_):
+        sys.exit(1)
+
+    @node.operation("in_a_task")
+    async def in_a_task():
+        await asyncio.create_task(leave(None))
+
+    node.operation("itself")(leave)
+    node.operation("echo")(lambda value: value)
+    for hook in leave, lambda _: sys.exit(1), lambda _: hooked.set():
+        node.on_connect(hook)
+    with serving_sync(node) as peer:
+        assert hooked.wait(PATIENCE)
+        for name in "itself", "in_a_task":
+            with pytest.raises(alknet.Internal, match="internal error"):
+                peer.call(name)
+            assert peer.call("echo", 1) == 1
+    assert "the handler of itself failed" in caplog.text

@@ -175,3 +175,21 @@ async def test_interceptors_and_counters(kind):
         assert node.stats().calls.results == {"OK": 2, "RATE_LIMITED": 1, "INTERNAL": 1}
     finally:
         await (node.close() if kind is alknet else asyncio.to_thread(node.close))
+
+
+def test_a_restart_keeps_the_last_certificate_and_the_last_identities(tmp_path):
+    node = alknet.sync.Node(identity_file=tmp_path / "old")
+    node.operation("who")(lambda ctx: ctx.caller and ctx.caller.id)
+    with node:
+        node.update(identity_file=tmp_path / "new", identities=[{"id": "a", "tokens": ["a"]}])
+        node.update(identities=[{"id": "b", "tokens": ["b"]}])
+        node.update()
+        fingerprint = node.fingerprint
+    with serving_sync(node) as peer:
+        assert node.fingerprint == fingerprint
+        assert [peer.call("who", token=token) for token in "ab"] == [None, "b"]
+
+
+def test_the_types_of_options_and_results_are_exported():
+    names = {"AccessControl", "Authority", "CallOptions", "Counters", "IdentityEntry", "Service"}
+    assert names <= set(alknet.__all__) <= set(vars(alknet))

@@ -2,7 +2,7 @@
 
 from . import _native, sync
 from ._context import Context
-from ._definition import Session, Stats
+from ._definition import Counters, Session, Stats
 from ._discovery import ErrorSpec, OperationDescription, OperationSummary
 from ._errors import (
     Aborted,
@@ -21,23 +21,38 @@ from ._errors import (
 )
 from ._intercept import OutgoingCall
 from ._node import Listener, Node, connect
+from ._options import CallOptions
 from ._peer import Peer
 from ._subscription import Subscription
 from ._target import Target
-from ._trust import Agreement, Credentials, Identity, Secret
+from ._trust import (
+    AccessControl,
+    Agreement,
+    Authority,
+    Credentials,
+    Identity,
+    IdentityEntry,
+    Secret,
+    Service,
+)
 
 __version__ = _native.VERSION
 
 __all__ = [
     "Aborted",
+    "AccessControl",
     "Agreement",
+    "Authority",
+    "CallOptions",
     "Context",
+    "Counters",
     "Credentials",
     "DirectionNotSupported",
     "Error",
     "ErrorSpec",
     "Forbidden",
     "Identity",
+    "IdentityEntry",
     "IncompatibleDirection",
     "Internal",
     "InvalidInput",
@@ -51,6 +66,7 @@ __all__ = [
     "OverCapacity",
     "Peer",
     "Secret",
+    "Service",
     "Session",
     "Stats",
     "Subscription",

@@ -99,7 +99,7 @@ class BaseNode(Registrar):
         if self._max_threads < 1:
             raise InvalidInput("max_threads must be above zero")
         self._config = to_json(options, NodeOptions)
-        self._updates: dict[bool, bytes] = {}  # The last, of identities and of a certificate.
+        self._updates: dict[str, bytes] = {}  # The last "identities", and the last "certificate".
         self._operations: list[Operation] = []
         self._connect_hooks: list[Handler] = []
         self._disconnect_hooks: list[Handler] = []
@@ -149,9 +149,11 @@ class BaseNode(Registrar):
         """Replaces the certificate, for new connections, or the identities, for new requests."""
         update = to_json(options, UpdateOptions)
         _native.update(self._start().handle, update)
-        # A node that starts again on another loop must not bring back a revoked token.
-        self._updates.pop(has_identities := options.get("identities") is not None, None)
-        self._updates[has_identities] = update
+        # A node that starts again on another loop must not bring back a revoked token or key.
+        if (identities := options.pop("identities", None)) is not None:
+            self._updates["identities"] = to_json({"identities": identities}, UpdateOptions)
+        if any(options.values()):
+            self._updates["certificate"] = to_json(options, UpdateOptions)
 
     def new_session(self) -> Session:
         """Returns an empty session, whose operations may have any authority."""

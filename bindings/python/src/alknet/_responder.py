@@ -149,7 +149,7 @@ class LoopResponder(Responder):
                     await self._stream(request, result)
                 else:
                     _native.respond(request, _encode_output(await result))
-        except Exception as error:
+        except self._runtime.failures as error:
             self._fail(request, error)
         except BaseException:
             _native.abort(request)
@@ -226,8 +226,8 @@ class ThreadResponder(Responder):
             self._fail(request, error)
 
     def _items(self, request: int) -> Iterator[Any]:
-        while (item := _native.receive(request)) is not None:
-            yield self._decode(item)
+        # Unlike a generator, these go on after an error, which a handler may catch.
+        return map(self._decode, iter(functools.partial(_native.receive, request), None))
 
     @staticmethod
     def _stream(request: int, items: Any) -> None:

@@ -34,18 +34,24 @@ _WAIT_SECONDS = 0.1
 # The process exits without closing the nodes that are left after this long.
 _EXIT_SECONDS = 0.25
 
+# What asyncio lets out of a task, to stop its loop.
+EXITS: tuple[type[BaseException], ...] = (SystemExit, KeyboardInterrupt)
+
 _open: set[Runtime] = set()
 
 
 class Runtime:
     """It is made on its loop, and used there but for `queues`, `register` and `block_on`."""
 
-    def __init__(self, node: BaseNode) -> None:
+    def __init__(self, node: BaseNode, *, owns_loop: bool = False) -> None:
         self.loop = asyncio.get_running_loop()
         _library.load()
         _close_abandoned()
         self._node = node
         self._thread = get_ident()
+        #: What counts as the failure of an async handler or hook. An exit is left to end the loop
+        #: only if that is the program's own.
+        self.failures: tuple[type[BaseException], ...] = (Exception, *(EXITS if owns_loop else ()))
         #: Each handler and hook starts from a copy of these.
         self.variables = contextvars.copy_context()
         self.call_workers = Workers(node._max_threads, queueing=True)
@@ -197,8 +203,8 @@ class Runtime:
                     if is_async(hook):
                         await hook(views[0], *args)
                     else:
-                        await asyncio.shield(in_thread(hook, views[1], *args))
-                except Exception:
+                        await asyncio.shield(in_thread(_run_plain_hook, hook, views[1], *args))
+                except self.failures:
                     log.exception("the hook %r failed", hook)
 
         await run(self._node._connect_hooks)
@@ -263,6 +269,14 @@ class Runtime:
         finally:
             if self in _open:
                 await self.close()
+
+
+def _run_plain_hook(hook: Handler, *args: Any) -> None:
+    """Whatever it raises, sys.exit() included, is its own failure, and the next hook runs."""
+    try:
+        hook(*args)
+    except BaseException:
+        log.exception("the hook %r failed", hook)
 
 
 def _close_abandoned() -> None:

@@ -9,14 +9,14 @@ import contextlib
 import contextvars
 import threading
 import time
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Coroutine, Sequence
+from typing import TYPE_CHECKING, Any
 
 from . import _library, _native
 from ._definition import BaseNode
-from ._errors import closed_error
+from ._errors import closed_error, log
 from ._options import ConnectOptions, ListenOptions, NodeOptions, join_urls, to_json
-from ._runtime import Runtime
+from ._runtime import EXITS, Runtime
 from ._sync_peer import Peer
 from ._threads import in_thread
 
@@ -41,14 +41,14 @@ class _LoopThread(threading.Thread):
     def run(self) -> None:
         _running.add(self)
         try:
-            self._variables.run(asyncio.run, self._serve())
+            self._variables.run(_run_through_exits, self._serve())
         except Exception as error:
             self.runtime.set_exception(error)
         finally:
             _running.discard(self)
 
     async def _serve(self) -> None:
-        runtime = Runtime(self._node)
+        runtime = Runtime(self._node, owns_loop=True)
         self.runtime.set_result(runtime)
         await asyncio.wrap_future(self._stopping)
         await runtime.close()
@@ -56,6 +56,34 @@ class _LoopThread(threading.Thread):
     def stop(self) -> None:
         with contextlib.suppress(concurrent.futures.InvalidStateError):  # It is stopping already.
             self._stopping.set_result(None)
+
+
+def _run_through_exits(main: Coroutine[Any, Any, None]) -> None:
+    """As asyncio.run, but sys.exit() in a task that a handler started ends only that task."""
+    loop = asyncio.new_event_loop()
+
+    def finish(step: Coroutine[Any, Any, None]) -> None:
+        task = loop.create_task(step)
+        while not task.done():
+            try:
+                loop.run_until_complete(task)
+            except EXITS as error:
+                log.error("a task or callback on the node's loop raised %s", type(error).__name__)
+
+    async def clean_up() -> None:
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)
+        await loop.shutdown_asyncgens()
+        await loop.shutdown_default_executor()
+
+    with contextlib.closing(loop):
+        asyncio.set_event_loop(loop)
+        try:
+            finish(main)
+        finally:
+            finish(clean_up())
 
 
 @atexit.register

@@ -49,7 +49,7 @@ class Subscription(Generic[T_co]):
         self._decode = decode
         self._events: deque[_native.Event] = deque()
         self._ended = False
-        self._error: Exception | None = None
+        self._error: BaseException | None = None
 
     def __iter__(self) -> Subscription[T_co]:
         return self
@@ -88,7 +88,7 @@ class Subscription(Generic[T_co]):
         if self._interception is not None:
             self.close()
 
-    def _end(self, error: Exception | None) -> None:
+    def _end(self, error: BaseException | None) -> None:
         if not self._ended:
             self._error, self._ended = error, True
             _native.close(self._queue)
@@ -189,7 +189,7 @@ class Target(_target.BaseTarget):
             try:
                 if all(_native.send(call, encode(item, "an item")) == OK for item in source):
                     _native.close_send(call)
-            except Exception as error:
+            except BaseException as error:
                 if (reading := reader()) is not None:
                     reading._end(error)
 

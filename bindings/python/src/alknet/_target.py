@@ -251,6 +251,9 @@ class Target(BaseTarget):
             _native.close_send(call)
         except Exception as error:
             fail(error)
+        except BaseException:  # The items may be what was cancelled, with the call still waiting.
+            _native.abort(call)
+            raise
 
 
 async def _outcome(
