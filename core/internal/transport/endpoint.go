@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 // The schemes of the transports.
@@ -81,6 +82,8 @@ func (e *Endpoint) parseHost(text string) error {
 		return errors.New("no host; write " + shape)
 	case strings.Contains(e.Host, ":") && !strings.HasPrefix(parsed.Host, "["):
 		return errors.New("an IPv6 address goes in brackets; write " + e.Scheme + "://[::1]:port")
+	case strings.Contains(e.Host, ":") && strings.ContainsFunc(e.Host, func(r rune) bool { return r > unicode.MaxASCII }):
+		return errors.New("the zone of an IPv6 address is not ASCII")
 	case e.Pin == "" && strings.Contains(text, "#"):
 		return errors.New(`no pin after "#"`)
 	case e.Pin != "" && !e.IsEncrypted():

@@ -74,6 +74,13 @@ func (l *Link) ExpectPongs() { l.expect(&l.pinged) }
 // ExpectHeartbeats implements [transport.Conn].
 func (l *Link) ExpectHeartbeats() { l.expect(&l.beating) }
 
+// HasHeartbeats reports whether ExpectHeartbeats was called.
+func (l *Link) HasHeartbeats() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.beating
+}
+
 func (l *Link) expect(what *bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -62,7 +62,12 @@ func (c *Conn) upgraded(conn *ws.Conn) *Conn {
 	return c
 }
 
+// sendPing spares a peer that sends heartbeats: its library would close the
+// connection if a slow write kept its pong waiting for five seconds.
 func (c *Conn) sendPing() {
+	if c.HasHeartbeats() {
+		return
+	}
 	ctx, cancel := context.WithTimeout(c.Lifetime(), max(c.idle, time.Second))
 	defer cancel()
 	_ = c.ws.Ping(ctx) // The link notices if nothing comes.
