@@ -117,7 +117,9 @@ func start(ctx context.Context, t Target, shape Shape, operation string, input a
 	if deadline, ok := ctx.Deadline(); ok && !p.ContinueRunning {
 		p.LimitDeadline(deadline)
 	}
-	if p.Input, err = encode(input); err != nil {
+	buffer := newScratch()
+	defer buffer.recycle()
+	if p.Input, err = encode(buffer, input); err != nil {
 		return s, fault.New(CodeInvalidInput, "input cannot be encoded: %w", err)
 	}
 	if n := t.owner(); len(n.config.OutgoingInterceptors) > 0 {

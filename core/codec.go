@@ -2,25 +2,50 @@ package core
 
 import (
 	"encoding/json"
+	"sync"
 
 	gojson "github.com/goccy/go-json"
+	"github.com/goccy/go-json/jsontext"
 	jsonv2 "github.com/goccy/go-json/v2"
 )
 
-// decoding follows encoding/json but for letter case: a key that a schema did
-// not see must not reach a field that it did.
-var decoding = jsonv2.JoinOptions(
-	gojson.DefaultOptionsV1(),
-	jsonv2.MatchCaseInsensitiveNames(false),
-	gojson.ReportErrorsWithLegacySemantics(false),
+var (
+	encoding = jsonv2.JoinOptions(gojson.DefaultOptionsV1(), jsontext.EscapeForHTML(false))
+
+	// decoding follows encoding/json but for letter case: a key that a schema did
+	// not see must not reach a field that it did.
+	decoding = jsonv2.JoinOptions(
+		gojson.DefaultOptionsV1(),
+		jsonv2.MatchCaseInsensitiveNames(false),
+		gojson.ReportErrorsWithLegacySemantics(false),
+	)
 )
 
-// encode returns a raw value as it is. The engine checks and copies it.
-func encode[T any](value T) ([]byte, error) {
+// A scratch holds encoded JSON until the engine has checked and copied it.
+type scratch []byte
+
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
+
+func newScratch() *scratch {
+	s, _ := scratches.Get().(*scratch)
+	return s
+}
+
+func (s *scratch) recycle() { scratches.Put(s) }
+
+func (s *scratch) Write(p []byte) (int, error) {
+	*s = append(*s, p...)
+	return len(p), nil
+}
+
+// encode returns a raw value as it is, and any other in s.
+func encode[T any](s *scratch, value T) ([]byte, error) {
 	if raw, ok := any(value).(json.RawMessage); ok {
 		return raw, nil
 	}
-	return gojson.MarshalOf(value, gojson.DisableHTMLEscape())
+	*s = (*s)[:0]
+	err := jsonv2.MarshalWriteOf(s, value, encoding)
+	return *s, err
 }
 
 // decode takes ownership of data.

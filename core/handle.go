@@ -74,7 +74,9 @@ func respond[Out any](r *Request, output Out, err error) error {
 	if err != nil {
 		return err
 	}
-	data, err := encode(output)
+	buffer := newScratch()
+	defer buffer.recycle()
+	data, err := encode(buffer, output)
 	if err != nil {
 		return fmt.Errorf("output cannot be encoded: %w", err)
 	}
@@ -91,7 +93,9 @@ func (r *Request) completeUnless(err error) error {
 
 func emitTo[Item any](r *Request) func(Item) error {
 	return func(item Item) error {
-		data, err := encode(item)
+		buffer := newScratch()
+		defer buffer.recycle()
+		data, err := encode(buffer, item)
 		if err != nil {
 			// Ended here, or a handler that ignores the error would leave a hole.
 			err = fmt.Errorf("item cannot be encoded: %w", err)

@@ -168,7 +168,7 @@ func (p *Peer) discover(ctx context.Context, l *link, options *ImportOptions) ([
 }
 
 func ask[Out any](ctx context.Context, l *link, operation string, query any, limit int) (Out, error) {
-	input, err := encode(query)
+	input, err := encode(new(scratch), query)
 	if err != nil {
 		return decodeResult[Out](nil, fault.New(CodeInvalidInput, "%w", err))
 	}

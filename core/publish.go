@@ -35,7 +35,9 @@ func open(ctx context.Context, t Target, shape Shape, operation string, input an
 // Send sends an item, and waits while the handler is behind. After an error the
 // call is over, and its outcome says why: the handler may have answered early.
 func (s *sender) Send(item any) error {
-	data, err := encode(item)
+	buffer := newScratch()
+	defer buffer.recycle()
+	data, err := encode(buffer, item)
 	if err != nil {
 		err = fault.New(CodeInvalidInput, "item cannot be encoded: %w", err)
 		s.finish(err) // Going on without it would leave a hole.

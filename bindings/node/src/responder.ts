@@ -8,7 +8,7 @@ import { EventKind, type Handle, native } from "./native.js";
 import type { Peer } from "./peer.js";
 import type { Session } from "./registrar.js";
 import type { Runtime, Sink } from "./runtime.js";
-import { refuseIterator, Source } from "./source.js";
+import { isThenable, refuseIterator, Source } from "./source.js";
 import { Inbox } from "./subscription.js";
 import type { Secret } from "./trust.js";
 
@@ -34,10 +34,6 @@ export interface Definition {
   emits: boolean;
   receives: boolean;
   capabilities: ReadonlyMap<string, Secret>;
-}
-
-function isThenable(value: any): value is PromiseLike<unknown> {
-  return typeof value?.then === "function";
 }
 
 /** @internal */

@@ -4,9 +4,8 @@ import { setImmediate } from "node:timers/promises";
 
 import type { Failure } from "./errors.js";
 import type { OutgoingInterceptor } from "./intercept.js";
-import type { Items } from "./json.js";
 import { EventKind, type Events, type Handle, load, native, type Port, Status } from "./native.js";
-import type { Source } from "./source.js";
+import { type Cursor, isThenable, type Source } from "./source.js";
 
 /** Gets the events of a call, a subscription or an attempt to connect. */
 export interface Receiver {
@@ -81,7 +80,7 @@ export class Runtime {
   ): Promise<boolean> {
     this.#sources.set(handle, source);
     try {
-      return await source.read((items) => this.#offerAll(handle, items, offer, encode));
+      return await source.read((cursor) => this.#offerAll(handle, cursor, offer, encode));
     } finally {
       this.#sources.delete(handle);
     }
@@ -96,22 +95,24 @@ export class Runtime {
 
   async #offerAll(
     handle: Handle,
-    items: Items,
+    cursor: Cursor,
     offer: (handle: Handle, item: string) => Status,
     encode: (item: unknown) => string,
   ): Promise<boolean> {
-    let sent = 0;
-    for await (const item of items) {
-      const json = encode(item);
+    for (let sent = 1; ; sent++) {
+      // An await costs more than the rest of an item, so only a promise gets one.
+      const step = cursor.next();
+      const { done, value } = "then" in step ? await step : step;
+      if (done) return true;
+      const json = encode(isThenable(value) ? await value : value);
       let status: Status;
       while ((status = offer(handle, json)) === Status.WouldBlock) {
         await new Promise<void>((resolve) => this.#blocked.set(handle, resolve));
         this.#blocked.delete(handle);
       }
       if (status !== Status.Ok) return false;
-      if (++sent % ITEMS_PER_TURN === 0) await setImmediate();
+      if (sent % ITEMS_PER_TURN === 0) await setImmediate();
     }
-    return true;
   }
 
   /** Keeps the process alive until a matching `letGo`. */

@@ -2,9 +2,13 @@
 
 import type { Items } from "./json.js";
 
-interface Cursor {
-  next(): unknown;
+export interface Cursor {
+  next(): IteratorResult<unknown> | PromiseLike<IteratorResult<unknown>>;
   return?(): unknown;
+}
+
+export function isThenable(value: any): value is PromiseLike<unknown> {
+  return typeof value?.then === "function";
 }
 
 /** A web stream's own iterator would make its return() wait for the pending read. */
@@ -33,14 +37,11 @@ export class Source {
   }
 
   /** Runs a loop that returns true if it took every item. Resolves to false as soon as this is closed. */
-  read(loop: (items: Items) => Promise<boolean>): Promise<boolean> {
+  read(loop: (cursor: Cursor) => Promise<boolean>): Promise<boolean> {
     return new Promise((resolve, reject) => {
       if (this.#closed) return resolve(false);
       this.#cut = resolve;
-      const cursor = (this.#cursor = open(this.#items));
-      const kind = this.#items[Symbol.asyncIterator] || this.#items.getReader ? Symbol.asyncIterator : Symbol.iterator;
-      // The loop gets no return(), so that only close() calls it, and once.
-      loop({ [kind]: () => ({ next: () => cursor.next() }) } as unknown as Items).then(
+      loop((this.#cursor = open(this.#items))).then(
         (whole) => (whole ? ((this.#closed = true), resolve(true)) : this.close()),
         (error: unknown) => (reject(error), this.close()),
       );

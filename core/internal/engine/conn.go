@@ -76,6 +76,7 @@ type Conn struct {
 	isSettled bool
 	account   budget.Account
 	encoder   wire.Encoder
+	offering  []byte // the frame that a lane is sending at once
 	deadlines deadlines
 	heartbeat *time.Timer
 	credentials

@@ -18,6 +18,8 @@ import (
 // chunkSize is how many bytes of frames are coalesced into one write.
 const chunkSize = 32 << 10
 
+const onePacket = 1100
+
 var chunkPool = sync.Pool{New: func() any { return new([chunkSize]byte) }}
 
 // An outbox holds a lane's frames until its stream takes them.
@@ -27,6 +29,7 @@ type outbox struct {
 	backlog  int    // bytes in chunks and bulk, and in the write under way
 	written  int    // bytes of chunks so far
 	frames   int    // queued since the last write began
+	offered  int    // bytes given to the stream since then, outside the budget
 	yielding bool   // a goroutine will write once others have had their turn
 	flushing bool   // a goroutine is writing
 	ending   bool   // our half ends after the backlog
@@ -55,6 +58,9 @@ func (l *lane) send(m *wire.Message, share budget.Share) (int, *fault.Error) {
 		return frame.Len(), l.queueBulk(m.ID, frame, share)
 	}
 	size, last := wire.PrefixLen+frame.Len(), len(l.chunks)-1
+	if l.backlog == 0 && size <= onePacket && c.isLone(m) && l.sendAtOnce(frame) {
+		return frame.Len(), nil
+	}
 	if last < 0 || cap(l.chunks[last])-len(l.chunks[last]) < size {
 		chunk := l.newChunk(size, share)
 		if chunk == nil {
@@ -65,6 +71,31 @@ func (l *lane) send(m *wire.Message, share budget.Share) (int, *fault.Error) {
 	l.chunks[last] = frame.AppendTo(l.chunks[last])
 	l.queued(size)
 	return frame.Len(), nil
+}
+
+// isLone reports whether m asks or answers the connection's only call.
+func (c *Conn) isLone(m *wire.Message) bool {
+	switch {
+	case m.Kind == wire.Requested:
+		return m.Once && c.calling == 1
+	case m.Kind == wire.Responded:
+		return c.serving == 0 // Its request has just stopped counting.
+	default:
+		return false
+	}
+}
+
+// sendAtOnce spares the frame of a lone call its wait for the writing goroutine,
+// since nothing is likely to join it.
+func (l *lane) sendAtOnce(frame wire.Frame) bool {
+	c := l.conn
+	stream, ok := l.stream.(transport.Offerer)
+	if !ok || !l.confirms() || l.ending || l.flushing || l.offered >= chunkSize {
+		return false
+	}
+	c.offering = frame.AppendTo(c.offering[:0])
+	l.offered += len(c.offering)
+	return stream.Offer(c.offering)
 }
 
 func (c *Conn) checkSize(frame int) *fault.Error {
@@ -198,7 +229,7 @@ func (l *lane) flush() {
 	c := l.conn
 	err := l.open()
 	for err == nil && len(l.chunks)+len(l.bulk.queue) > 0 {
-		l.frames = 0
+		l.frames, l.offered = 0, 0
 		if len(l.chunks) > 0 {
 			chunk := l.chunks[0]
 			l.chunks = slices.Delete(l.chunks, 0, 1)

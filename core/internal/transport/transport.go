@@ -57,6 +57,13 @@ type Stream interface {
 	OnWriteStopped(f func(error))
 }
 
+// An Offerer is a [Stream] that can take bytes without blocking.
+type Offerer interface {
+	// Offer takes all of p or, if it reports false, none. What it takes may pile
+	// up, but a Write does not return while much of it is unsent.
+	Offer(p []byte) bool
+}
+
 // A Listener accepts connections, and hands each to [ListenOptions.Accept].
 type Listener interface {
 	// Port is the one that was bound, or zero if the address has none.

@@ -61,6 +61,9 @@ func FuzzEnvelope(f *testing.F) {
 		if valid := CheckValue(body, fuzzDepth) == nil; len(body) > 0 && (valid && (!isJSON || depthOf(tree) > fuzzDepth) || !valid && isJSON && shallow) {
 			t.Fatalf("CheckValue says %v, and encoding/json %v", valid, isJSON)
 		}
+		if isUsualValue(body, fuzzDepth-envelopeDepth) && checkAnyValue(body, fuzzDepth) != nil {
+			t.Fatal("the short cut accepts a value that the full check refuses")
+		}
 		if err != nil {
 			return
 		}
@@ -143,4 +146,29 @@ func TestSmallFramesPassBetweenThePiecesOfALargeOne(t *testing.T) {
 			t.Fatalf("size %d: %d frames, and then %s", size, len(got), end)
 		}
 	}
+}
+
+func TestTheShortCutJudgesEveryByteAtEveryPlace(t *testing.T) {
+	judge := func(text []byte) {
+		t.Helper()
+		usual, valid := isUsualValue(text, DefaultMaxDepth), checkAnyValue(text, DefaultMaxDepth) == nil
+		if usual != valid && (usual || !bytes.ContainsAny(text, " \t\r\n")) {
+			t.Fatalf("the short cut says %v, and the full check %v, of %.200q", usual, valid, text)
+		}
+	}
+	spoil := func(text string, places ...int) {
+		for _, i := range places {
+			for c := range 256 {
+				changed := []byte(text)
+				changed[i] = byte(c)
+				judge(changed)
+			}
+			judge([]byte(text[:i+1]))
+		}
+	}
+	const mixed = `{"a":[-0.5e+3,10,true,false,null,{},[]],"plain for some words":"é\n\u00e9😀\\"}`
+	for i := range len(mixed) {
+		spoil(mixed, i)
+	}
+	spoil(`"`+strings.Repeat("x", 4400)+`"`, 255, 256, 257, 258, 264, 273, 288, 2304, 2305, 4352, 4353, 4400, 4401)
 }

@@ -15,6 +15,7 @@ const (
 	firstBuffer = 1 << 10
 	// A buffer up to this size is reused; a frame that needs more gets its own.
 	reusedBuffer = 32 << 10
+	mostProven   = 4 << 20
 )
 
 var (
@@ -49,6 +50,7 @@ type Reader struct {
 	start, end int   // buf[start:end] is unread
 	reserved   int   // taken from Budget
 	discard    int   // what is left of a refused frame
+	proven     int   // a frame up to this size is like one that came whole, and gets its buffer at once
 	filled     bool  // the last read used all the space it had
 	timed      bool  // Source has a deadline
 	err        error // from Source, held back until the buffer is used up
@@ -76,6 +78,7 @@ func (r *Reader) nextFrame() (body []byte, keep, isPiece bool, err error) {
 		}
 		if len(unread) >= size {
 			r.start += size
+			r.proven = max(r.proven, min(2*size, mostProven))
 			return unread[PrefixLen:size], r.dropLargeBuffer(), isPiece, nil
 		}
 
@@ -131,6 +134,9 @@ func (r *Reader) makeSpace(size int) bool {
 		r.start, r.end = 0, copy(r.buf, r.buf[r.start:r.end])
 	}
 	if r.end == len(r.buf) {
+		if size > reusedBuffer && size <= r.proven && r.grow(size) {
+			return true
+		}
 		return r.grow(min(4*len(r.buf), max(size, reusedBuffer)))
 	}
 	if r.filled && len(r.buf) < reusedBuffer {

@@ -55,8 +55,9 @@ export class Flight {
   sendAll(source: Source, toEvent: (item: unknown) => [type: string, payload: string], once = false): Promise<boolean> {
     if (this.over) source.close();
     else this.ending.signal.addEventListener("abort", () => source.close());
-    return source.read(async (items) => {
-      for await (const item of items) {
+    return source.read(async (cursor) => {
+      for (let step; !(step = await cursor.next()).done; ) {
+        const item = await step.value;
         while (this.credit <= 0 && !this.over) await this.#change();
         await drained(this.#wire.socket);
         if (this.over) return false;

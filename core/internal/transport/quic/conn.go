@@ -93,6 +93,8 @@ func (s stream) Write(p []byte) (int, error) {
 	return n, translate(err)
 }
 
+func (s stream) Offer(p []byte) bool { return s.TryWriteAll(p) == nil }
+
 // CloseWrite fails only if the half was reset, and then nothing is left to do.
 func (s stream) CloseWrite() { _ = s.Close() }
 
