@@ -17,7 +17,8 @@ import (
 
 // A Validator checks values against a JSON Schema. It is safe for concurrent use.
 type Validator struct {
-	schema *jsonschema.Schema
+	schema  *jsonschema.Schema
+	outline *outline
 }
 
 // compile returns nil for a schema that needs no check.
@@ -43,7 +44,7 @@ func compile(text []byte) (*Validator, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Validator{schema}, nil
+	return &Validator{schema, outlines{}.of(schema)}, nil
 }
 
 // noLoader keeps a $ref from reading a file or reaching the network.
@@ -55,6 +56,13 @@ func (noLoader) Load(string) (any, error) {
 
 // Check returns nil if value, which is valid JSON, matches the schema. what names the value.
 func (v *Validator) Check(value []byte, what string) *fault.Error {
+	if v.outline.accepts(value) {
+		return nil
+	}
+	return v.checkFully(value, what)
+}
+
+func (v *Validator) checkFully(value []byte, what string) *fault.Error {
 	document, err := parse(value)
 	if err != nil {
 		return fault.New(fault.InvalidInput, "%s cannot be checked against its schema: %s", what, clip(err.Error()))
