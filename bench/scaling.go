@@ -25,7 +25,7 @@ func serverStart(_ int, s sample) float64 { return s.serverStartup.Seconds() }
 func (s *scaling) run() error {
 	at := func(n int) (seconds, mebibytes float64, err error) {
 		c, w := s.setUp(n)
-		found, err := c.sample(w)
+		found, err := c.sample(w, *duration*2)
 		return s.seconds(n, found), found.peakMiB, err
 	}
 	var times, memories []float64

@@ -25,7 +25,7 @@ type work []string
 
 func calls(inFlight int) work { return work{"calls", strconv.Itoa(inFlight)} }
 
-func (c contender) sample(w work) (s sample, err error) {
+func (c contender) sample(w work, duration time.Duration) (s sample, err error) {
 	mode := append(slices.Clone(w), strconv.FormatInt(duration.Milliseconds(), 10))
 	err = c.withPair(mode, func(p pair) error {
 		before, beforeErr := p.cpuTime()
@@ -76,9 +76,13 @@ type outcome struct {
 func (c comparison) run() (outcome, error) {
 	o := outcome{Name: c.name, About: c.about, Peer: c.peer.name, Target: c.target}
 	var ours, peers []sample
+	each := *duration
+	if c.peer.command[0] == "node" {
+		each *= 4 // Its compiler takes seconds to bring the peers up to speed.
+	}
 	for range *rounds {
-		our, ourErr := c.ours.sample(c.work)
-		peer, peerErr := c.peer.sample(c.work)
+		our, ourErr := c.ours.sample(c.work, each)
+		peer, peerErr := c.peer.sample(c.work, each)
 		if err := errors.Join(ourErr, peerErr); err != nil {
 			return o, err
 		}

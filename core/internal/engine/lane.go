@@ -239,6 +239,7 @@ func (l *lane) deliverBeforeClose() {
 	if l.role == shared && (!l.needsDelivery || !l.flights.Empty()) || l.role == solo && !l.needsDelivery {
 		return
 	}
+	l.stopGathering()
 	l.awaited = true
 	l.conn.delivering.Add(1)
 	if l.confirms() || l.role == only {

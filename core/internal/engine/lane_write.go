@@ -36,12 +36,19 @@ type outbox struct {
 	busy     bool   // more than one frame has been sent
 	progress signal // something was written, or nothing ever will be
 
+	gathering
 	awaitingRoom list.List[*flight]
 }
 
 // send queues m and returns the size of its frame. Sending on a stream that
 // the peer has stopped does nothing: its flights have been cut.
 func (l *lane) send(m *wire.Message, share budget.Share) (int, *fault.Error) {
+	l.pressed = true
+	return l.queue(m, share)
+}
+
+// queue is send for a frame that may wait for others: see gathering.
+func (l *lane) queue(m *wire.Message, share budget.Share) (int, *fault.Error) {
 	c := l.conn
 	switch {
 	case l.role != looped:
@@ -188,13 +195,13 @@ func (l *lane) stopWriting() {
 	l.settle()
 }
 
-// startFlush sees to it that what is queued gets written. No timer is involved:
-// the writer lets the goroutines that are ready add their frames first, and
+// startFlush sees to it that what is queued gets written. Outside a flood of
+// items no timer is involved: the writer lets the goroutines that are ready add their frames first, and
 // with none ready it starts at once. It stops waiting for them at a burst, so
 // that the peer can work on one while we make the next.
 func (l *lane) startFlush() {
 	hurry := l.frames >= workers.Burst
-	if l.flushing || l.yielding && !hurry {
+	if l.flushing || l.yielding && !hurry || l.mayGather() {
 		return
 	}
 	l.flushing, l.yielding = hurry, l.yielding || !hurry
@@ -228,11 +235,12 @@ func (t flushTask) Run() {
 func (l *lane) flush() {
 	c := l.conn
 	err := l.open()
-	for err == nil && len(l.chunks)+len(l.bulk.queue) > 0 {
+	for err == nil && len(l.chunks)+len(l.bulk.queue) > 0 && !l.mayGather() {
 		l.frames, l.offered = 0, 0
 		if len(l.chunks) > 0 {
 			chunk := l.chunks[0]
 			l.chunks = slices.Delete(l.chunks, 0, 1)
+			l.noteWrite()
 			err = l.write(chunk)
 			l.written += len(chunk)
 			l.releaseChunk(chunk)

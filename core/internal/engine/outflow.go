@@ -45,7 +45,11 @@ func (f *flight) offer(kind wire.Kind, item []byte, waiting bool) (bool, *fault.
 		f.conn.awaitingMemory.Push(&o.inLine, f)
 	default:
 		o.turn = false
-		size, err := f.lane.send(&wire.Message{Kind: kind, ID: f.id, Value: item}, budget.Finish)
+		// An item may be the answer that a duplex's peer waits for, or the last before more credit.
+		if f.lane.items++; f.in != nil || o.paced && o.credit <= len(item)+smallFrame {
+			f.lane.pressed = true
+		}
+		size, err := f.lane.queue(&wire.Message{Kind: kind, ID: f.id, Value: item}, budget.Finish)
 		if err != nil {
 			err.Retryable = false // The handler has run.
 		} else if o.paced {
