@@ -2,8 +2,9 @@
 
 GO ?= go
 ADAPTOR_PLUGIN = ./cmd/protoc-gen-rpc-cgo-adaptor
-BUF_VERSION = v1.75.0
-BUF = build/tools/buf-$(BUF_VERSION)/buf
+BUF_VERSION = 1.75.0
+BUF_HOME = build/tools/buf-$(BUF_VERSION)
+BUF = $(BUF_HOME)/node_modules/.bin/buf
 
 .PHONY: adaptor test-adaptor test-adaptor-example test-adaptor-peers test-peers adaptor-protoc
 
@@ -32,5 +33,6 @@ adaptor-protoc:
 		|| { apt-get update -qq && apt-get install -y -qq protobuf-compiler libprotobuf-dev; } \
 		|| { echo 'protoc is missing: install it (on Debian, protobuf-compiler and libprotobuf-dev)' >&2; exit 1; }
 
+# Buf's own npm package has it built, which saves minutes.
 $(BUF):
-	GOBIN='$(CURDIR)/$(@D)' $(GO) install github.com/bufbuild/buf/cmd/buf@$(BUF_VERSION)
+	npm install --prefix $(BUF_HOME) --no-audit --no-fund --loglevel=error @bufbuild/buf@$(BUF_VERSION)

@@ -17,9 +17,9 @@ type ledger struct {
 	runs sync.Map // of *atomic.Int32, by number
 }
 
-func newLedger(t *testing.T, config core.Config) *ledger {
+func newLedger(t *testing.T) *ledger {
 	t.Helper()
-	l := &ledger{service: newService(t, config)}
+	l := &ledger{service: newService(t, core.Config{})}
 	addStreams(t, l.service)
 	check(t, core.Handle(l, core.Operation{Name: "t/once"}, func(_ context.Context, number int) (int, error) {
 		runs, _ := l.runs.LoadOrStore(number, new(atomic.Int32))
@@ -71,7 +71,7 @@ func TestFaultyNetworks(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			l := newLedger(t, core.Config{})
+			l := newLedger(t)
 			l.mixedWork(t, newService(t, core.Config{}).connect(t, newDatagramRelay(t, l.listen(t), f).url), func() {})
 		})
 	}
@@ -79,7 +79,7 @@ func TestFaultyNetworks(t *testing.T) {
 
 func TestClientThatChangesItsPort(t *testing.T) {
 	t.Parallel()
-	l := newLedger(t, core.Config{})
+	l := newLedger(t)
 	r := newRelay(t, l.listen(t))
 	l.mixedWork(t, newService(t, core.Config{}).connect(t, r.url), func() { r.rebind.Store(true) })
 	equal(t, r.rebind.Load(), false)
@@ -88,7 +88,7 @@ func TestClientThatChangesItsPort(t *testing.T) {
 func TestPartitionThatHeals(t *testing.T) {
 	t.Parallel()
 	everyTransport(t, func(t *testing.T, url string) {
-		l := newLedger(t, core.Config{})
+		l := newLedger(t)
 		r := newRelay(t, must(l.Listen(url)).URL())
 		l.mixedWork(t, newService(t, core.Config{}).connect(t, r.url), func() {
 			r.cut.Store(true)
@@ -105,7 +105,7 @@ func TestSilenceIsNoFaultAndAPartitionThatLastsIs(t *testing.T) {
 		r := newRelay(t, must(s.Listen(url)).URL())
 		p := newService(t, config).connect(t, r.url)
 		failsWith(t, receive(t, hang(t.Context(), p, core.WithTimeout(2*time.Second))), core.CodeTimeout)
-		receive(t, s.stopped)
+		_ = receive(t, s.stopped)
 
 		outcome := hang(t.Context(), p, core.WithTimeout(time.Hour))
 		var last error
@@ -128,7 +128,7 @@ func TestSilenceIsNoFaultAndAPartitionThatLastsIs(t *testing.T) {
 func TestDescriptorsReturnToTheirBaseline(t *testing.T) {
 	open := func() int { return len(must(os.ReadDir("/proc/self/fd"))) }
 	round := func(t *testing.T, url string) {
-		l := newLedger(t, core.Config{})
+		l := newLedger(t)
 		l.mixedWork(t, must(newService(t, core.Config{}).Connect(t.Context(), must(l.Listen(url)).URL())), func() {})
 	}
 	t.Run("warm", func(t *testing.T) { round(t, loopback) })

@@ -128,7 +128,10 @@ func TestFloodOfBadTokens(t *testing.T) {
 func TestPeerThatSendsAndNeverReads(t *testing.T) {
 	underAttack(t, core.Config{}, nil, func(t *testing.T, _ *service, p illBehaved) {
 		start := time.Now()
-		for i := 0; p.write(requestFrame(fmt.Sprint(i), "/t/pad", "50000")) == nil; i++ {
+		for i := 0; ; i++ {
+			if p.write(requestFrame(fmt.Sprint(i), "/t/pad", "50000")) != nil {
+				break
+			}
 		}
 		equal(t, time.Since(start) < patience, true) // It was cut off, and not left to its own deadline.
 	})

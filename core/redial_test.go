@@ -147,7 +147,7 @@ func TestReplacingTheCertificate(t *testing.T) {
 func TestASilentURLDoesNotHoldUpTheNext(t *testing.T) {
 	forSchemes(t, []string{"unix"}, func(t *testing.T, url string) {
 		silent := must(new(net.ListenConfig).Listen(t.Context(), "unix", strings.TrimPrefix(url, "unix://")))
-		defer silent.Close()
+		t.Cleanup(func() { _ = silent.Close() })
 		works(t, newService(t, core.Config{}).connect(t, url+","+newService(t, core.Config{}).listen(t)))
 	})
 }

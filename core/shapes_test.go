@@ -45,7 +45,10 @@ func addStreams(t *testing.T, s *service) {
 func sumTo(t *testing.T, p *core.Peer, operation string, n int) (int, error) {
 	t.Helper()
 	numbers := must(core.Publish[int](t.Context(), p, operation, nil))
-	for i := 0; i < n && numbers.Send(i) == nil; i++ {
+	for i := range n {
+		if numbers.Send(i) != nil {
+			break
+		}
 	}
 	return numbers.Finish()
 }
@@ -57,7 +60,10 @@ func chats(t *testing.T, p *core.Peer, operation string, n int) {
 		want[i] = i
 	}
 	go func() {
-		for i := 0; i < n && chat.Send(i) == nil; i++ {
+		for i := range n {
+			if chat.Send(i) != nil {
+				break
+			}
 		}
 		_ = chat.CloseSend()
 	}()
@@ -163,7 +169,10 @@ func TestCastsWaitForRoomAndNoneIsLost(t *testing.T) {
 		works(t, p)
 
 		go func() {
-			for i := window; i < total && p.Cast(t.Context(), "t/take", i) == nil; i++ {
+			for i := window; i < total; i++ {
+				if p.Cast(t.Context(), "t/take", i) != nil {
+					break
+				}
 			}
 			p.Close()
 		}()

@@ -71,7 +71,7 @@ func forSchemes(t *testing.T, schemes []string, test func(t *testing.T, url stri
 		t.Run(scheme, func(t *testing.T) {
 			t.Parallel()
 			if scheme == "unix" {
-				dir := must(os.MkdirTemp("", "")) // A socket's path must be short, and the test's name is not.
+				dir := must(os.MkdirTemp("", "")) //nolint:usetesting // A socket's path must be short, and the test's name is not.
 				t.Cleanup(func() { _ = os.RemoveAll(dir) })
 				test(t, "unix://"+dir+"/s")
 			} else {

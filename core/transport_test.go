@@ -50,7 +50,7 @@ func dialSocket(t *testing.T, address string) rawSocket {
 	if strings.HasPrefix(address, "ws") {
 		dial := func(context.Context, string, string) (net.Conn, error) { return s.conn, nil }
 		var err error
-		s.ws, _, err = websocket.Dial(t.Context(), "ws://localhost", &websocket.DialOptions{HTTPClient: &http.Client{Transport: &http.Transport{DialContext: dial}}})
+		s.ws, _, err = websocket.Dial(t.Context(), "ws://localhost", &websocket.DialOptions{HTTPClient: &http.Client{Transport: &http.Transport{DialContext: dial}}}) //nolint:bodyclose // The library closes it.
 		check(t, err)
 		s.ws.SetReadLimit(-1)
 	}
@@ -246,7 +246,7 @@ func TestOriginsOnAMountedHandler(t *testing.T) {
 		if strings.Contains(origin, "rebound") {
 			options.Host = "rebound.example"
 		}
-		conn, response, err := websocket.Dial(t.Context(), address+"/rpc", options)
+		conn, response, err := websocket.Dial(t.Context(), address+"/rpc", options) //nolint:bodyclose // The library closes it.
 		if equal(t, err == nil, allowed); allowed {
 			_ = conn.CloseNow()
 		} else {

@@ -42,8 +42,8 @@ func measureCalls(clients []client, text string, inFlight int, duration time.Dur
 	)
 	ctx, stopBeside := context.WithCancel(context.Background())
 	defer stopBeside()
-	if *beside != "" {
-		go keepBusy(ctx, clients[0].(fullClient), text) //nolint:errcheck,forcetypeassert // runClient checked.
+	if full, ok := clients[0].(fullClient); ok && *beside != "" {
+		go keepBusy(ctx, full, text)
 	}
 	for i := range inFlight {
 		c := clients[i%len(clients)]

@@ -170,7 +170,10 @@ var scenarios = map[string]func(session){
 				check(s.T, chat.Send(next))
 			} else if next == inTurn {
 				go func() {
-					for n := inTurn; n < total && chat.Send(n) == nil; n++ {
+					for n := inTurn; n < total; n++ {
+						if chat.Send(n) != nil {
+							break
+						}
 					}
 					_ = chat.CloseSend()
 				}()

@@ -82,14 +82,8 @@ func (l *lane) queue(m *wire.Message, share budget.Share) (int, *fault.Error) {
 
 // isLone reports whether m asks or answers the connection's only call.
 func (c *Conn) isLone(m *wire.Message) bool {
-	switch {
-	case m.Kind == wire.Requested:
-		return m.Once && c.calling == 1
-	case m.Kind == wire.Responded:
-		return c.serving == 0 // Its request has just stopped counting.
-	default:
-		return false
-	}
+	// A request stops counting just before its answer is sent.
+	return m.Kind == wire.Requested && m.Once && c.calling == 1 || m.Kind == wire.Responded && c.serving == 0
 }
 
 // sendAtOnce spares the frame of a lone call its wait for the writing goroutine,

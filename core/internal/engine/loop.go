@@ -66,7 +66,7 @@ func own(value []byte) []byte {
 
 func (o *loop) deliver() {
 	c := o.forth.conn
-	for i := 0; i < len(o.queue); i++ { // Each may add another.
+	for i := 0; i < len(o.queue); i++ { //nolint:intrange // Each may add another.
 		m := o.queue[i]
 		if r := c.requests[m.ID]; r != nil && m.lane == o.forth {
 			r.receive(m.lane, &m.Message, m.size)

@@ -26,7 +26,7 @@ const rpcExPrefix = "rpcex+"
 type Endpoint struct {
 	// Scheme is the transport's, without the dialect.
 	Scheme string
-	RpcEx  bool //nolint:staticcheck // The protocol's own spelling.
+	RpcEx  bool //nolint:revive // The protocol's own spelling.
 	Host   string
 	Port   int
 	// Path is a socket's file, or a WebSocket's path.

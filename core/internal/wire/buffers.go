@@ -11,7 +11,7 @@ var pools [25]sync.Pool
 
 // NewBuffer returns an empty buffer with room for size bytes, and less than twice that.
 func NewBuffer(size int) []byte {
-	class := bits.Len(uint(size - 1)) //nolint:gosec // Sizes are positive.
+	class := bits.Len(uint(size - 1))
 	if size <= reusedBuffer || class >= len(pools) {
 		return make([]byte, 0, size)
 	}
@@ -23,7 +23,7 @@ func NewBuffer(size int) []byte {
 
 // Recycle gives up a buffer from [NewBuffer].
 func Recycle(buffer []byte) {
-	if class := bits.Len(uint(cap(buffer) - 1)); cap(buffer) > reusedBuffer && class < len(pools) && cap(buffer) == 1<<class { //nolint:gosec // As above.
+	if class := bits.Len(uint(cap(buffer) - 1)); cap(buffer) > reusedBuffer && class < len(pools) && cap(buffer) == 1<<class {
 		pools[class].Put(&buffer)
 	}
 }

@@ -56,7 +56,7 @@ export class Flight {
     if (this.over) source.close();
     else this.ending.signal.addEventListener("abort", () => source.close());
     return source.read(async (cursor) => {
-      for (let step; !(step = await cursor.next()).done; ) {
+      for (let step; !(step = await cursor.next()).done;) {
         const item = await step.value;
         while (this.credit <= 0 && !this.over) await this.#change();
         await drained(this.#wire.socket);

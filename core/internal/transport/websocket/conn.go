@@ -44,7 +44,7 @@ func (s corked) Read(p []byte) (int, error)  { return s.c.Link.Read(p) }
 func (s corked) Write(p []byte) (int, error) { return s.c.cork.Write(p) }
 
 func (s corked) Close() error {
-	s.c.Link.Close()
+	s.c.Close()
 	return nil
 }
 
