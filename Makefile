@@ -55,7 +55,7 @@ interop: all python node build/examples/hub-client
 test: test-go test-adaptor test-c test-python test-node test-interop
 
 test-go:
-	$(GO) test -race -timeout 10m ./core/... ./capi/... ./internal/... ./cmd/alknet
+	$(GO) test -race -parallel 6 -timeout 10m ./core/... ./capi/... ./internal/... ./cmd/alknet
 
 test-c:
 	cmake -S . -B build/cmake -DALKNET_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=Debug

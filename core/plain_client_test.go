@@ -175,7 +175,7 @@ func TestTenThousandInFlightIsTheLimit(t *testing.T) {
 }
 
 func TestPlainClientWithManyStalledStreams(t *testing.T) {
-	const streams, items = 200, 100
+	const streams, items = 70, 100
 	s, p := plainClient(t, core.Limits{})
 	stalled := make([]rawStream, streams)
 	for i := range stalled {

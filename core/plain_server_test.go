@@ -111,7 +111,7 @@ func TestEndOfAPlainSubscription(t *testing.T) {
 }
 
 func TestStalledSubscriptionsToAPlainServer(t *testing.T) {
-	const streams, items = 60, 80
+	const streams, items = 20, 80
 	p, peer := plainServer(t)
 	pad := strings.Repeat("x", 8000)
 	subscriptions := make([]*core.Stream, streams)

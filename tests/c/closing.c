@@ -26,7 +26,8 @@ static void close_with_calls_pending(void) {
             AWAIT(&p.aborted);
         }
         if (which >= 2) {
-            EXPECT(alknet_call(p.peer, "t/echo", NOTHING, NULL, NULL, NULL), UNAVAILABLE);
+            alknet_call_options brief = {.size = sizeof brief, .timeout_ms = 100};
+            EXPECT(alknet_call(p.peer, "t/echo", NOTHING, &brief, NULL, NULL), UNAVAILABLE);
         }
         pair_close(&p);
         CHECK(outcome_wait(&paused) != ALKNET_OK);

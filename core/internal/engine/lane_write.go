@@ -190,9 +190,9 @@ func (l *lane) stopWriting() {
 }
 
 // startFlush sees to it that what is queued gets written. Outside a flood of
-// items no timer is involved: the writer lets the goroutines that are ready add their frames first, and
-// with none ready it starts at once. It stops waiting for them at a burst, so
-// that the peer can work on one while we make the next.
+// items no timer is involved: the writer lets the goroutines that are ready add
+// their frames first, and with none ready it starts at once. It stops waiting
+// for them at a burst, so that the peer can work on one while we make the next.
 func (l *lane) startFlush() {
 	hurry := l.frames >= workers.Burst
 	if l.flushing || l.yielding && !hurry || l.mayGather() {
