@@ -91,6 +91,7 @@ lint-c:
 	mkdir -p build/_cgo
 	cd capi/abi && $(GO) tool cgo -objdir ../../build/_cgo -- -I../../include $$($(GO) list -f '{{join .CgoFiles " "}}')
 	$(CC) $(C_STRICT) -fsyntax-only -Iinclude -Icapi/abi -isystem build/_cgo capi/abi/*.c
+	$(CC) $(C_STRICT) -fsyntax-only -Iinclude bench/c/peer.c
 
 bench-build: library bench-python bench-node
 	mkdir -p build/bench
