@@ -8,14 +8,14 @@ func (m *Method[Req, Res]) Unary(ctx context.Context, req *Req) (res *Res, err e
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel() // A handler counts on this to stop what it has started.
+	call := &callContext{Context: ctx}
+	defer call.end() // A handler counts on this to stop what it has started.
 	defer func() {
 		if value := recover(); value != nil {
 			res, err = nil, panicError(m.fullMethod, value)
 		}
 	}()
-	res, err = r.unary(ctx, handler, orEmpty(req))
+	res, err = r.unary(call, handler, orEmpty(req))
 	if err != nil {
 		return nil, withContextCode(err)
 	}
