@@ -60,8 +60,6 @@ export class Node extends Registrar {
   readonly #runtime: Runtime;
   readonly #incoming: IncomingInterceptor[] = [];
   readonly #peers = new Map<Handle, Peer>();
-  /** The peers that hold the process, because they may call us. */
-  readonly #served = new Set<Handle>();
   readonly #listeners = { connect: new Set<Function>(), disconnect: new Set<Function>(), log: new Set<Function>() };
 
   constructor({ identityProvider, ...options }: NodeOptions = {}) {
@@ -206,12 +204,22 @@ export class Node extends Registrar {
     this.#runtime.attach(new Responder(host, definition), (key) => native.registerProvider(this.handle, queue, key));
   }
 
-  /** A peer's first request may come before the news of it, and its last after it has gone. */
+  /** The end of a dial or a first request may come before the news of a peer, and a last request after it has gone. */
   #meet(handle: Handle): Peer {
     const info = describe<PeerInfo>(handle) ?? { state: "closed" };
     const peer = new Peer(this.#runtime, handle, info);
-    if (info.state !== "closed") this.#peers.set(handle, peer);
+    if (info.state !== "closed") this.#remember(handle, peer);
     return peer;
+  }
+
+  #remember(handle: Handle, peer: Peer): void {
+    this.#peers.set(handle, peer);
+    this.#runtime.hasPeers = true;
+  }
+
+  #forget(handle: Handle): void {
+    this.#peers.delete(handle);
+    this.#runtime.hasPeers = this.#peers.size > 1; // One is the local peer.
   }
 
   #onEvent(kind: EventKind, handle: Handle, level: number, data: any): void {
@@ -219,18 +227,13 @@ export class Node extends Registrar {
       this.#emit("log", { level: LEVELS[level as keyof typeof LEVELS], message: data });
     } else if (kind === EventKind.Connect) {
       const peer = this.#peers.get(handle) ?? new Peer(this.#runtime, handle, data);
-      this.#peers.set(handle, peer);
+      this.#remember(handle, peer);
       peer.arrive(data);
-      if (this.#runtime.serves && !this.#served.has(handle)) {
-        this.#served.add(handle);
-        this.#runtime.hold();
-      }
       this.#emit("connect", peer);
     } else if (kind === EventKind.Disconnect) {
       const peer = this.#peers.get(handle)!;
       if (!data.retryable) {
-        this.#peers.delete(handle);
-        if (this.#served.delete(handle)) this.#runtime.letGo();
+        this.#forget(handle);
         peer.depart();
       }
       this.#emit("disconnect", peer, toError(data));

@@ -45,6 +45,7 @@ export class Runtime {
   readonly #sources = new Map<Handle, Source>();
   #lastKey = 0;
   #holds = 0;
+  #hasPeers = false;
   #held = false;
   #draining = false;
   #closed: Promise<void> | undefined;
@@ -60,9 +61,10 @@ export class Runtime {
     return this.#closed === undefined;
   }
 
-  /** Whether any operation or identity provider has been registered. */
-  get serves(): boolean {
-    return this.#lastKey > 0;
+  /** A node that serves anything holds the process while it has peers, because they may call it. */
+  set hasPeers(value: boolean) {
+    this.#hasPeers = value;
+    this.#updateHold();
   }
 
   /** Gives a sink the events of whatever `register` makes with its key. */
@@ -138,7 +140,8 @@ export class Runtime {
   }
 
   #updateHold(): void {
-    if (this.#held !== this.#holds > 0) native.hold(this.port, (this.#held = !this.#held));
+    const needed = this.#holds > 0 || (this.#hasPeers && this.#lastKey > 0);
+    if (this.#held !== needed) native.hold(this.port, (this.#held = needed));
   }
 
   /** Delivers one batch, and reports whether there was any. */

@@ -4,7 +4,7 @@ import { test } from "node:test";
 
 import { connect } from "alknet";
 
-import { event, openNode, pair, program, start } from "./support.mjs";
+import { event, LOOPBACK, openNode, pair, program, start } from "./support.mjs";
 
 function* endless() {
   for (;;) yield "x".repeat(100);
@@ -40,12 +40,12 @@ test("a listener holds the process until it closes", async () => {
 });
 
 test("a client with operations holds the process", async (t) => {
-  const peers = [];
-  const server = openNode(t).on("connect", (peer) => peers.push(peer));
-  const client = program("servingClient", await serve(t, {}, { server }));
-  await client.line();
-  for (let i = 0; i < 100; i++) assert.equal(await peers.at(-1).call("user/name"), "Guest");
-  await peers.at(-1).close();
+  const connected = event();
+  const { url } = await openNode(t).on("connect", connected.fire).listen(LOOPBACK);
+  const client = program("servingClient", url);
+  const [peer] = await Promise.all([connected, client.line()]);
+  for (let i = 0; i < 100; i++) assert.equal(await peer.call("user/name"), "Guest");
+  await peer.close();
   await client.finished;
 });
 
