@@ -51,12 +51,18 @@ func callUnary[H, Req, Res any](desc protoreflect.MethodDescriptor, method conne
 		if md != nil {
 			addHeaders(request.Header(), md)
 		}
-		response, err := method(handler.(H), withCallInfo(ctx, source, md), request)
+		ctx, sent := takeResponseMetadata(ctx)
+		ctx = withCallInfo(ctx, source, md)
+		response, err := method(handler.(H), ctx, request)
+		sent.addCallInfo(ctx)
 		if err != nil {
 			return nil, err
 		}
 		if response == nil {
 			return nil, errNoResponse(fullMethod(desc))
+		}
+		if sent != nil { // The response makes its maps when it is asked for them.
+			sent.addHTTP(response.Header(), response.Trailer())
 		}
 		return response.Msg, nil
 	}
@@ -66,7 +72,11 @@ func callSimpleUnary[H, Req, Res any](desc protoreflect.MethodDescriptor, method
 	source := newCallInfoSource(desc)
 	return func(ctx context.Context, handler any, req *Req) (*Res, error) {
 		ctx, md := takeMetadata(ctx)
-		return method(handler.(H), withCallInfo(ctx, source, md), req)
+		ctx, sent := takeResponseMetadata(ctx)
+		ctx = withCallInfo(ctx, source, md)
+		response, err := method(handler.(H), ctx, req)
+		sent.addCallInfo(ctx)
+		return response, err
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"sync"
 
 	"connectrpc.com/connect"
 	"google.golang.org/grpc/metadata"
@@ -64,20 +65,33 @@ func (connSwapper) WrapStreamingHandler(next connect.StreamingHandlerFunc) conne
 	return func(ctx context.Context, httpConn connect.StreamingHandlerConn) error {
 		call := connectCallFrom(ctx)
 		addHeaders(httpConn.RequestHeader(), call.metadata)
-		call.err = next(ctx, &connectConn{httpConn, call.conn})
+		ctx, sent := takeResponseMetadata(ctx)
+		conn := &connectConn{StreamingHandlerConn: httpConn, conn: call.conn, sent: sent, header: http.Header{}}
+		call.err = next(ctx, conn)
+		conn.sendHeader()
+		sent.addHTTP(nil, conn.ResponseTrailer())
 		return nil
 	}
 }
 
-// A connectConn keeps Connect's own Spec, Peer and headers.
+// A connectConn keeps Connect's own Spec, Peer, request headers and trailers.
 type connectConn struct {
 	connect.StreamingHandlerConn
 	conn handlerConn
+
+	sent       *ResponseMetadata
+	header     http.Header // Connect's own describes the HTTP response.
+	headerSent sync.Once
 }
+
+func (c *connectConn) ResponseHeader() http.Header { return c.header }
+
+func (c *connectConn) sendHeader() { c.headerSent.Do(func() { c.sent.addHTTP(c.header, nil) }) }
 
 func (c *connectConn) Receive(into any) error { return c.conn.receiveRequest(into) }
 
 func (c *connectConn) Send(message any) error {
+	c.sendHeader()
 	if message == nil {
 		return nil // This is how a Connect handler flushes its headers.
 	}

@@ -25,7 +25,7 @@ type (
 func BindGrpc[H, Req, Res any, F grpcMethod[H, Req, Res]](method F) Binding[Req, Res] {
 	return Binding[Req, Res]{func(desc protoreflect.MethodDescriptor) route[Req, Res] {
 		r := routeTo[H, Req, Res](ProtocolGrpc, LookupGrpcHandler)
-		transport := &grpcTransport{fullMethod(desc)}
+		transport := &grpcTransport{fullMethod: fullMethod(desc)}
 		serve := func(call func(H, *grpc.GenericServerStream[Req, Res]) error) {
 			r.streaming = func(ctx context.Context, handler any, conn handlerConn) error {
 				untyped := &grpcStream{transport.serverContext(ctx), conn}
@@ -55,16 +55,30 @@ func BindGrpc[H, Req, Res any, F grpcMethod[H, Req, Res]](method F) Binding[Req,
 }
 
 // A grpcTransport lets a handler use grpc.Method, grpc.SetHeader and the like.
-// The caller has no way to read headers or trailers, so they are dropped.
-type grpcTransport struct{ fullMethod string }
+type grpcTransport struct {
+	fullMethod string
+	response   *ResponseMetadata // Nil in the one that a method's calls share.
+}
 
-func (t *grpcTransport) Method() string             { return t.fullMethod }
-func (*grpcTransport) SetHeader(metadata.MD) error  { return nil }
-func (*grpcTransport) SendHeader(metadata.MD) error { return nil }
-func (*grpcTransport) SetTrailer(metadata.MD) error { return nil }
+func (t *grpcTransport) Method() string                  { return t.fullMethod }
+func (t *grpcTransport) SendHeader(md metadata.MD) error { return t.SetHeader(md) }
+
+func (t *grpcTransport) SetHeader(md metadata.MD) error {
+	t.response.add(md, nil)
+	return nil
+}
+
+func (t *grpcTransport) SetTrailer(md metadata.MD) error {
+	t.response.add(nil, md)
+	return nil
+}
 
 func (t *grpcTransport) serverContext(ctx context.Context) context.Context {
 	ctx, md := takeMetadata(ctx)
+	ctx, response := takeResponseMetadata(ctx)
+	if response != nil {
+		t = &grpcTransport{t.fullMethod, response}
+	}
 	return grpc.NewContextWithServerTransportStream(metadata.NewIncomingContext(ctx, md), t)
 }
 
@@ -74,9 +88,9 @@ type grpcStream struct {
 	conn handlerConn
 }
 
-func (s *grpcStream) Context() context.Context   { return s.ctx }
-func (s *grpcStream) RecvMsg(into any) error     { return s.conn.receiveRequest(into) }
-func (s *grpcStream) SendMsg(message any) error  { return s.conn.sendResponse(message) }
-func (*grpcStream) SetHeader(metadata.MD) error  { return nil }
-func (*grpcStream) SendHeader(metadata.MD) error { return nil }
-func (*grpcStream) SetTrailer(metadata.MD)       {}
+func (s *grpcStream) Context() context.Context        { return s.ctx }
+func (s *grpcStream) RecvMsg(into any) error          { return s.conn.receiveRequest(into) }
+func (s *grpcStream) SendMsg(message any) error       { return s.conn.sendResponse(message) }
+func (s *grpcStream) SetHeader(md metadata.MD) error  { return grpc.SetHeader(s.ctx, md) }
+func (s *grpcStream) SendHeader(md metadata.MD) error { return grpc.SendHeader(s.ctx, md) }
+func (s *grpcStream) SetTrailer(md metadata.MD)       { _ = grpc.SetTrailer(s.ctx, md) } // A grpcTransport takes any.

@@ -30,3 +30,18 @@ func addHeaders(header http.Header, md metadata.MD) {
 		}
 	}
 }
+
+// fromHeaders is the reverse of addHeaders. It leaves out a binary value that is not base64.
+func fromHeaders(header http.Header) metadata.MD {
+	md := make(metadata.MD, len(header))
+	for key, values := range header {
+		for _, value := range values {
+			if !strings.HasSuffix(strings.ToLower(key), "-bin") {
+				md.Append(key, value)
+			} else if binary, err := connect.DecodeBinaryHeader(value); err == nil {
+				md.Append(key, string(binary))
+			}
+		}
+	}
+	return md
+}
