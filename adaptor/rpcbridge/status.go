@@ -69,6 +69,9 @@ func toTypedError(err error) error {
 	}
 	fromConnect, _ := errors.AsType[*connect.Error](err)
 	if fromGrpc, ok := errors.AsType[grpcError](err); ok && (fromConnect == nil || errors.Is(fromGrpc, fromConnect)) {
+		if own, ok := errors.AsType[*core.Error](fromGrpc); ok { // rpcruntime saw only the context's error in it.
+			return own
+		}
 		if s := fromGrpc.GRPCStatus(); s != nil {
 			return statusError(s.Code(), s.Message(), s.Proto().GetDetails())
 		}

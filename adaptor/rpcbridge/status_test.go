@@ -88,3 +88,19 @@ func TestPanicsAndUntypedErrorsAreOnlyLogged(t *testing.T) {
 		}
 	})
 }
+
+// The errors of such calls wrap a context's, which must not make statuses of them.
+func TestErrorOfAnAlknetCallIsPassedOn(t *testing.T) {
+	each(t, []string{"Unary", "Chat"}, func(m method) {
+		cancelled, cancel := context.WithCancel(m.Context())
+		cancel()
+		expired, cancel := context.WithTimeout(m.Context(), 0)
+		defer cancel()
+		for ctx, code := range map[context.Context]core.Code{cancelled: core.CodeAborted, expired: core.CodeTimeout} {
+			_, err := core.Call[raw](ctx, m.node.Local(), "services/list", nil)
+			equal(m.T, core.CodeOf(err), code)
+			m.serve(returning(err))
+			m.fails(`{}`, code)
+		}
+	})
+}
