@@ -1,6 +1,7 @@
 package rpcex_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -160,4 +161,22 @@ func TestListsAndDescribes(t *testing.T) {
 		_, err = s.peer.Schema(t.Context(), "absent")
 		failsWith(t, err, core.CodeNotFound, "absent")
 	})
+}
+
+func TestRoutesKeptForAPeerAreBounded(t *testing.T) {
+	t.Parallel()
+	service := newService(t, core.Config{})
+	p := dial(t, service.listen(t, loopback), library)
+	p.hello(parameters)
+	peer := receive(t, service.peers)
+	count := background(func() int {
+		listed, _ := peer.List(t.Context())
+		return len(listed)
+	})
+	entries := make([]string, 1100)
+	for i := range entries {
+		entries[i] = fmt.Sprintf(`{"route":"%0*d","kind":@call}`, 1019, i) // 1 KiB as a term.
+	}
+	p.listRoutes(strings.Join(entries, ","))
+	equal(t, receive(t, count), 1024)
 }

@@ -20,8 +20,10 @@ const (
 	// discoveryWait is how long the first call waits to learn the form of its route.
 	discoveryWait = 2 * time.Second
 	discoveryID   = "discover"
+
+	// These bound the whole table of a peer's routes, which is kept outside the memory budget.
 	maxRoutes     = 10_000
-	maxRouteBytes = 1 << 10
+	maxRouteBytes = 1 << 20
 )
 
 // A route is one that the peer has listed.
@@ -73,15 +75,16 @@ func (c *Conn) appendRoute(dst []byte, name string) []byte {
 // receiveRoutes notes the peer's routes, and returns them as services/list does.
 func (c *Conn) receiveRoutes(entries etf.Term) []byte {
 	kinds := map[string]registry.Type{"call": registry.Query, "cast": registry.Mutation, "stream": registry.Subscription}
-	routes := make(map[string]route)
+	routes, room := make(map[string]route), maxRouteBytes
 	for entry := range entries.Elements() {
 		term, kind := entry.Field("route"), kinds[string(entry.Field("kind").Text())]
 		name := strings.TrimPrefix(string(term.Text()), "/")
 		_, listed := routes[name]
 		// A name can be both a cast and a call, and then it is the call that can be told of.
-		if name != "" && kind != "" && utf8.ValidString(name) && len(term) <= maxRouteBytes && len(routes) < maxRoutes &&
+		if name != "" && kind != "" && utf8.ValidString(name) && len(term) <= room && len(routes) < maxRoutes &&
 			(!listed || kind != registry.Mutation) {
 			routes[name] = route{slices.Clone(term), kind}
+			room -= len(term)
 		}
 	}
 	if c.routes.Swap(&routes) == nil {
