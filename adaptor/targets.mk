@@ -11,6 +11,7 @@ BUF = $(BUF_HOME)/node_modules/.bin/buf
 test: test-adaptor-example
 test-peers: test-adaptor-peers
 PY_FOLDERS += examples/adaptor/python
+NODE_FOLDERS += examples/adaptor/node
 
 adaptor:
 	$(GO) build -trimpath -o build/protoc-gen-rpc-cgo-adaptor $(ADAPTOR_PLUGIN)
@@ -18,8 +19,8 @@ adaptor:
 test-adaptor:
 	$(GO) test -race -timeout 10m ./adaptor/... $(ADAPTOR_PLUGIN)/...
 
-# Builds libraries that include the example's service, and calls them from C and Python.
-test-adaptor-example: python
+# Builds libraries that include the example's service, and calls them from C, Python and Node.
+test-adaptor-example: python node
 	CFLAGS='$(C_STRICT) $(CFLAGS)' $(GO) test -count=1 -timeout 10m ./examples/adaptor
 
 # Runs the plugin under the real protoc and buf.

@@ -1,4 +1,4 @@
-// These tests need a C compiler and the Python binding, as make test-adaptor-example arranges.
+// These tests need a C compiler and the Python and Node bindings, as make test-adaptor-example arranges.
 package adaptor_test
 
 import (
@@ -96,6 +96,9 @@ func testCallers(t *testing.T, library string) {
 	t.Run("Python", func(t *testing.T) {
 		python := inRepository(t, "build/python/venv/bin/python")
 		checkTranscript(t, run(t, []string{"ALKNET_LIBRARY=" + library}, python, "python/greet.py"))
+	})
+	t.Run("Node", func(t *testing.T) {
+		checkTranscript(t, run(t, []string{"ALKNET_LIBRARY=" + library}, "node", "node/greet.mjs"))
 	})
 }
 
