@@ -28,7 +28,10 @@ type Conn struct {
 	ws      *ws.Conn
 	cork    socket.Cork
 	idle    time.Duration
-	message io.Reader // being read
+	dialed  bool
+	turn    chan struct{} // held while a message or a control frame is written
+	pongs   chan []byte   // the payloads of unanswered pings
+	message io.Reader     // being read
 
 	unfinished io.WriteCloser // a message of which Write has had only a part
 	missing    int
@@ -52,6 +55,7 @@ func (s corked) Close() error {
 func (c *Conn) adopt(conn net.Conn, idle time.Duration) net.Conn {
 	c.Link, c.idle = socket.NewLink(conn, idle), idle
 	c.cork.To = c.Link
+	c.turn, c.pongs = make(chan struct{}, 1), make(chan []byte, maxPongs)
 	return corked{conn, c}
 }
 
@@ -62,26 +66,17 @@ func (c *Conn) upgraded(conn *ws.Conn) *Conn {
 	return c
 }
 
-// sendPing spares a peer that sends heartbeats: its library would close the
-// connection if a slow write kept its pong waiting for five seconds.
-func (c *Conn) sendPing() {
-	if c.HasHeartbeats() {
-		return
-	}
-	ctx, cancel := context.WithTimeout(c.Lifetime(), max(c.idle, time.Second))
-	defer cancel()
-	_ = c.ws.Ping(ctx) // The link notices if nothing comes.
-}
-
 // OnlyStream implements [transport.Conn].
 func (c *Conn) OnlyStream() transport.Stream { return c }
 
-// AcceptStream pings the peer until the end.
+// AcceptStream pings the peer, and answers its pings, until the end.
 func (c *Conn) AcceptStream() (transport.Stream, error) {
 	for pings := time.Tick(c.idle / 3); ; {
 		select {
 		case <-pings:
 			c.Ping()
+		case payload := <-c.pongs:
+			_ = c.writeControl(opPong, payload) // The reader notices a broken socket.
 		case <-c.Lifetime().Done():
 			_ = c.ws.CloseNow() // The socket is closed, and this frees the library's buffers.
 			return nil, net.ErrClosed
@@ -136,21 +131,27 @@ func (c *Conn) Write(p []byte) (int, error) {
 
 func (c *Conn) writeNext(p []byte) (rest []byte, err error) {
 	if c.unfinished == nil {
+		if err := c.takeTurn(); err != nil {
+			return nil, err
+		}
 		prefix, kind := binary.BigEndian.Uint32(p), ws.MessageText
 		if prefix&wire.PieceFlag != 0 {
 			kind = ws.MessageBinary
 		}
 		p, c.missing = p[wire.PrefixLen:], int(prefix&^wire.PieceFlag)
 		if c.missing <= len(p) {
+			defer c.endTurn()
 			return p[c.missing:], c.ws.Write(context.Background(), kind, p[:c.missing])
 		}
 		if c.unfinished, err = c.ws.Writer(context.Background(), kind); err != nil {
+			c.endTurn()
 			return nil, err
 		}
 	}
 	n, err := c.unfinished.Write(p[:min(len(p), c.missing)])
 	if c.missing -= n; c.missing == 0 && err == nil {
 		err, c.unfinished = c.unfinished.Close(), nil
+		c.endTurn()
 	}
 	return p[n:], err
 }
@@ -167,6 +168,10 @@ func (c *Conn) Flush() error { return c.cork.Flush() }
 
 // WriteBinary sends one message. It is safe for concurrent use.
 func (c *Conn) WriteBinary(message []byte) error {
+	if err := c.takeTurn(); err != nil {
+		return err
+	}
+	defer c.endTurn()
 	return c.ws.Write(context.Background(), ws.MessageBinary, message)
 }
 

@@ -32,9 +32,9 @@ func Dial(ctx context.Context, e transport.Endpoint, subprotocol string, options
 		raw = secure
 	}
 
-	c := new(Conn)
+	c := &Conn{dialed: true}
 	connected := c.adopt(raw, options.IdleTimeout)
-	dialOptions := &ws.DialOptions{HTTPClient: &http.Client{
+	dialOptions := &ws.DialOptions{OnPingReceived: c.queuePong, HTTPClient: &http.Client{
 		Transport: &http.Transport{
 			DialContext:            func(context.Context, string, string) (net.Conn, error) { return connected, nil },
 			MaxResponseHeaderBytes: maxHeader,
