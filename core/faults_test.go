@@ -77,6 +77,24 @@ func TestFaultyNetworks(t *testing.T) {
 	}
 }
 
+// TCP hides loss and reordering, and leaves bytes that come late or in parts.
+func TestFaultyStreams(t *testing.T) {
+	t.Parallel()
+	for name, f := range map[string]faults{
+		"delay":     {delay: 50 * time.Millisecond},
+		"splitting": {largest: 32, jitter: time.Millisecond},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			forSchemes(t, []string{"tls", "wss"}, func(t *testing.T, url string) {
+				l := newLedger(t)
+				r := newFaultyRelay(t, must(l.Listen(url)).URL(), f)
+				l.mixedWork(t, newService(t, core.Config{}).connect(t, r.url), func() {})
+			})
+		})
+	}
+}
+
 func TestClientThatChangesItsPort(t *testing.T) {
 	t.Parallel()
 	l := newLedger(t)

@@ -13,12 +13,17 @@ import (
 	"time"
 )
 
-// faults are what a datagram relay does to each datagram, by a seeded chance.
+// faults are what a relay does to each datagram, or each read of a stream, by a seeded chance.
 type faults struct {
 	loss, duplication float64
-	// Each is late by delay and up to jitter, which reorders them.
+	// Each is late by delay and up to jitter, which reorders datagrams.
 	delay, jitter time.Duration
-	largest       int
+	// A larger datagram is dropped. A stream is split into parts of up to this size.
+	largest int
+}
+
+func (f faults) lateness(dice *rand.Rand) time.Duration {
+	return f.delay + time.Duration(dice.Float64()*float64(f.jitter))
 }
 
 // A relay stands between a client and a server on loopback.
@@ -34,10 +39,15 @@ type relay struct {
 
 func newRelay(t *testing.T, serverURL string) *relay {
 	t.Helper()
+	return newFaultyRelay(t, serverURL, faults{})
+}
+
+func newFaultyRelay(t *testing.T, serverURL string, f faults) *relay {
+	t.Helper()
 	if strings.HasPrefix(serverURL, "quic") {
-		return newDatagramRelay(t, serverURL, faults{})
+		return newDatagramRelay(t, serverURL, f)
 	}
-	return newStreamRelay(t, serverURL)
+	return newFaultyStreamRelay(t, serverURL, f)
 }
 
 func newDatagramRelay(t *testing.T, serverURL string, f faults) *relay {
@@ -70,7 +80,7 @@ func newDatagramRelay(t *testing.T, serverURL string, f faults) *relay {
 			if dice.Float64() < f.duplication {
 				send()
 			}
-			if late := f.delay + time.Duration(dice.Float64()*float64(f.jitter)); late > 0 {
+			if late := f.lateness(dice); late > 0 {
 				time.AfterFunc(late, send)
 			} else {
 				send()
@@ -96,6 +106,11 @@ func newDatagramRelay(t *testing.T, serverURL string, f faults) *relay {
 
 func newStreamRelay(t *testing.T, serverURL string) *relay {
 	t.Helper()
+	return newFaultyStreamRelay(t, serverURL, faults{})
+}
+
+func newFaultyStreamRelay(t *testing.T, serverURL string, f faults) *relay {
+	t.Helper()
 	parsed := must(url.Parse(serverURL))
 	network, address, own := "tcp", parsed.Host, "127.0.0.1:0"
 	if parsed.Scheme == "unix" {
@@ -110,12 +125,14 @@ func newStreamRelay(t *testing.T, serverURL string) *relay {
 	carry := func(from, to net.Conn, record io.Writer) {
 		defer func() { _ = to.Close() }()
 		defer context.AfterFunc(t.Context(), func() { _ = from.Close() })()
+		dice := rand.New(rand.NewPCG(1, 2))
 		for buffer := make([]byte, 32<<10); ; {
 			n, err := from.Read(buffer)
+			time.Sleep(f.lateness(dice))
 			for r.cut.Load() && t.Context().Err() == nil {
 				time.Sleep(time.Millisecond)
 			}
-			if _, failed := io.MultiWriter(record, to).Write(buffer[:n]); err != nil || failed != nil {
+			if failed := f.writeSplit(io.MultiWriter(record, to), buffer[:n], dice); err != nil || failed != nil {
 				return
 			}
 		}
@@ -132,4 +149,18 @@ func newStreamRelay(t *testing.T, serverURL string) *relay {
 		}
 	})
 	return r
+}
+
+func (f faults) writeSplit(to io.Writer, data []byte, dice *rand.Rand) error {
+	for len(data) > 0 {
+		size := len(data)
+		if f.largest > 0 {
+			size = min(size, 1+dice.IntN(f.largest))
+		}
+		if _, err := to.Write(data[:size]); err != nil {
+			return err
+		}
+		data = data[size:]
+	}
+	return nil
 }
