@@ -1,6 +1,8 @@
 /* The responder's side, with callbacks. */
 #include "support.h"
 
+#include <unistd.h>
+
 static pair p;
 static outcome o;
 static alknet_handle call;
@@ -72,15 +74,28 @@ static void block(void *user_data, alknet_handle request, alknet_handle peer, al
     MUST(alknet_respond(request, NOTHING, NULL));
 }
 
-static void blocked_handlers_hold_up_no_other(void) {
-    enum { SHARE = 50 };
+static long thread_count(void) {
+    FILE *status = fopen("/proc/self/status", "r");
+    CHECK(status);
+    long count = 0;
+    for (char line[256]; !count && fgets(line, sizeof line, status);) {
+        sscanf(line, "Threads: %ld", &count);
+    }
+    fclose(status);
+    CHECK(count > 0);
+    return count;
+}
+
+static void block_handlers_over(const char *url) {
+    enum { SHARE = 50, FLOOD = 500 };
     static outcome blocked[SHARE];
     sem_t release;
     sem_init(&release, 0, 0);
     pair_open(&p, "{\"max_callback_threads\":100}", NULL);
     alknet_responder r = {.size = sizeof r, .user_data = &release, .on_request = block};
     MUST(alknet_register(p.server, "t/block", NULL, &r, NULL));
-    pair_connect(&p);
+    MUST(alknet_listen(p.server, url, NULL, &p.listener, NULL, NULL));
+    p.peer = pair_dial(&p);
     for (int i = 0; i < SHARE; i++) {
         MUST(alknet_call_async(p.peer, "t/block", NOTHING, NULL, outcome_init(&blocked[i]), NULL,
                                NULL));
@@ -88,8 +103,28 @@ static void blocked_handlers_hold_up_no_other(void) {
     for (int i = 0; i < SHARE; i++) {
         AWAIT(&p.holding);
     }
+
+    /* Each refusal comes while no handler has returned, so none has waited for one. */
+    static outcome refused[FLOOD];
+    long threads = thread_count();
+    for (int i = 0; i < FLOOD; i++) {
+        MUST(alknet_call_async(p.peer, "t/block", NOTHING, NULL, outcome_init(&refused[i]), NULL,
+                               NULL));
+    }
+    for (int i = 0; i < FLOOD; i++) {
+        EXPECT(outcome_wait(&refused[i]), OVER_CAPACITY);
+        CHECK(refused[i].remote && refused[i].retryable);
+    }
     FAILS(alknet_call(p.peer, "t/echo", NOTHING, NULL, NULL, &error), OVER_CAPACITY, "blocked");
     expect_output(pair_dial(&p), "t/echo", "1", "1");
+    CHECK(sem_trywait(&p.holding) != 0);
+    /* Go keeps its threads, so this is the peak. It may add some for each core, and for the
+       client's callbacks, but not one for each request. */
+    CHECK(thread_count() - threads <= FLOOD / 5 + 2 * sysconf(_SC_NPROCESSORS_ONLN));
+
+    for (int i = 0; i < SHARE; i++) {
+        CHECK(!blocked[i].over);
+    }
     for (int i = 0; i < SHARE; i++) {
         sem_post(&release);
     }
@@ -97,6 +132,18 @@ static void blocked_handlers_hold_up_no_other(void) {
         MUST(outcome_wait(&blocked[i]));
     }
     pair_close(&p);
+}
+
+static void blocked_handlers_hold_up_no_other(void) {
+    char folder[] = "/tmp/alknet-XXXXXX", unix_url[64];
+    CHECK(mkdtemp(folder));
+    snprintf(unix_url, sizeof unix_url, "unix://%s/s", folder);
+    block_handlers_over("quic://127.0.0.1:0");
+    block_handlers_over("tls://127.0.0.1:0");
+    block_handlers_over(unix_url);
+    block_handlers_over("ws://127.0.0.1:0");
+    block_handlers_over("wss://127.0.0.1:0");
+    CHECK(rmdir(folder) == 0);
 }
 
 static atomic_long calls_left = 200000;
