@@ -12,6 +12,7 @@ $(COMPAT_TOOLS)/installed: tests/compat/requirements.txt $(PY_BUILD)/installed
 	touch $@
 
 test-compat: library node $(COMPAT_TOOLS)/installed
+	$(CXX) -std=c++17 -fsyntax-only -Iinclude tests/compat/cpp/surface.cpp
 	$(COMPAT_ENV) $(GO) test -count=1 ./tests/compat
 	$(COMPAT_ENV) $(GO) run ./tests/compat
 

@@ -1,0 +1,141 @@
+// What programs may rely on in alknet.hpp. It is only compiled, and stops compiling when a public
+// declaration is removed or changed. Add to it with the header, and change nothing that is here.
+#include <alknet.hpp>
+
+#include <cstddef>
+#include <type_traits>
+
+using namespace alknet;
+using std::string;
+using std::chrono::milliseconds;
+using Name = const string &;
+using Text = std::string_view;
+using Options = const CallOptions &;
+using Item = std::optional<string>;
+using Handler = void (*)(Request &);
+using OnItem = bool (*)(Text);
+
+// The cast picks an overload and allows a move to a base class, but needs this very type.
+#define HAS(Class, member, ...)                                                                    \
+    static_assert(static_cast<Member<Class, __VA_ARGS__>>(&Class::member) != nullptr)
+template <class Class, class Type> using Member = Type Class::*;
+
+template <class T>
+constexpr bool copyable = std::is_copy_constructible_v<T> &&std::is_copy_assignable_v<T>;
+template <class T>
+constexpr bool movable = std::is_nothrow_move_constructible_v<T> &&std::is_move_assignable_v<T>;
+
+static_assert(copyable<Error> && std::is_convertible_v<Error *, std::runtime_error *>);
+static_assert(std::is_constructible_v<Error, string, string, bool, string>);
+static_assert(std::is_constructible_v<Error, const alknet_error &>);
+HAS(Error, status, alknet_status() const noexcept);
+HAS(Error, code, const string &() const noexcept);
+HAS(Error, message, const string &() const noexcept);
+HAS(Error, details, const string &() const noexcept);
+HAS(Error, retryable, bool() const noexcept);
+HAS(Error, remote, bool() const noexcept);
+
+// An aggregate's order counts, because braces fill it by position.
+static_assert(copyable<CallOptions> && std::is_aggregate_v<CallOptions>);
+HAS(CallOptions, timeout, milliseconds);
+HAS(CallOptions, meta, string);
+HAS(CallOptions, token, string);
+HAS(CallOptions, continue_running, bool);
+const CallOptions options_in_order{milliseconds(), string(), string(), true};
+static_assert(offsetof(CallOptions, meta) < offsetof(CallOptions, token));
+
+static_assert(copyable<Observer> && std::is_aggregate_v<Observer>);
+HAS(Observer, on_connect, std::function<void(PeerRef, Text)>);
+HAS(Observer, on_disconnect, std::function<void(PeerRef, const Error &)>);
+HAS(Observer, on_log, std::function<void(alknet_log_level, Text)>);
+const Observer observer_in_order{Observer().on_connect, Observer().on_disconnect,
+                                 Observer().on_log};
+
+static_assert(movable<Pending<string>> && movable<Pending<void>>);
+HAS(Pending<string>, get, string());
+HAS(Pending<string>, abort, void() const noexcept);
+HAS(Pending<string>, detach, std::future<string>() noexcept);
+HAS(Pending<void>, get, void());
+HAS(Pending<void>, abort, void() const noexcept);
+HAS(Pending<void>, detach, std::future<void>() noexcept);
+
+static_assert(movable<Stream>);
+HAS(Stream, send, void(Text) const);
+HAS(Stream, close_send, void() const);
+HAS(Stream, finish, string() const);
+HAS(Stream, receive, Item() const);
+HAS(Stream, abort, void() const noexcept);
+
+static_assert(copyable<Target> && std::is_nothrow_constructible_v<Target, alknet_handle>);
+HAS(Target, handle, alknet_handle() const noexcept);
+HAS(Target, call, string(Name, Text, Options) const);
+HAS(Target, publish, Stream(Name, Text, Options) const);
+HAS(Target, duplex, Stream(Name, Text, Options) const);
+HAS(Target, call_async, Pending<string>(Name, Text, Options) const);
+HAS(Target, subscribe, Pending<void>(Name, Text, OnItem, Options) const);
+
+static_assert(copyable<PeerRef> && std::is_nothrow_constructible_v<PeerRef, alknet_handle>);
+static_assert(std::is_convertible_v<PeerRef *, Target *>);
+HAS(PeerRef, info, string() const);
+HAS(PeerRef, cast, void(Name, Text, Options) const);
+HAS(PeerRef, import_operations, string(Name) const);
+
+static_assert(movable<Peer> && std::is_convertible_v<Peer *, PeerRef *>);
+static_assert(std::is_convertible_v<Peer &, PeerRef> && std::is_convertible_v<Peer &, Target>);
+static_assert(!std::is_constructible_v<PeerRef, Peer> && !std::is_assignable_v<PeerRef &, Peer>);
+static_assert(!std::is_constructible_v<Target, Peer> && !std::is_assignable_v<Target &, Peer>);
+
+static_assert(movable<Listener>);
+HAS(Listener, url, const string &() const &noexcept);
+
+static_assert(movable<Request>);
+HAS(Request, input, const string &() const noexcept);
+HAS(Request, peer, PeerRef() const noexcept);
+HAS(Request, info, string() const);
+HAS(Request, env, Target() const noexcept);
+HAS(Request, capability, string(Name) const);
+HAS(Request, new_session, Session() const);
+HAS(Request, use_session, void(const Session &) const);
+HAS(Request, receive, Item() const);
+HAS(Request, cancelled, bool(milliseconds) const noexcept);
+HAS(Request, emit, void(Text) const);
+HAS(Request, respond, bool(Text) noexcept);
+HAS(Request, complete, bool() noexcept);
+HAS(Request, fail, bool(const Error &) noexcept);
+
+static_assert(movable<Session>);
+HAS(Session, operation, void(Name, Name, Handler));
+HAS(Session, operation, void(Name, Handler));
+HAS(Session, handle, alknet_handle() const noexcept);
+
+static_assert(movable<Node> && std::is_constructible_v<Node, Name, Observer>);
+HAS(Node, operation, void(Name, Name, Handler));
+HAS(Node, operation, void(Name, Handler));
+HAS(Node, handle, alknet_handle() const noexcept);
+HAS(Node, identity_provider, void(Handler));
+HAS(Node, new_session, Session() const);
+HAS(Node, listen, Listener(Name, Name));
+HAS(Node, connect, Peer(Name, Name));
+HAS(Node, connect_async, std::future<Peer>(Name, Name));
+HAS(Node, local, PeerRef() const noexcept);
+HAS(Node, info, string() const);
+HAS(Node, update, void(Name));
+HAS(Node, drain, bool(milliseconds) noexcept);
+
+// Default arguments are no part of a type.
+void shortest_calls(Name name, const PeerRef &peer, const Request &request, OnItem on_item) {
+    Error error(name, name);
+    (void)peer.call(name);
+    (void)peer.publish(name);
+    (void)peer.duplex(name);
+    (void)peer.call_async(name);
+    (void)peer.subscribe(name, name, on_item);
+    peer.cast(name);
+    (void)peer.import_operations();
+    (void)request.cancelled();
+    Node node;
+    (void)node.listen(name);
+    (void)node.connect(name);
+    (void)node.connect_async(name);
+    (void)node.drain();
+}
