@@ -49,9 +49,10 @@ func (call *Call) notePlainResult(l *lane) {
 	p := call.plain
 	p.results++
 	p.onOwnStream = p.onOwnStream || l == call.lane
+	_, dialect := l.stream.(Dialect) // It always says when a subscription is complete.
 	if call.once && call.lane.role == solo {
 		call.lane.answeredOnce = call.id
-	} else if !call.once && p.results == 1 {
+	} else if !call.once && p.results == 1 && !dialect {
 		call.after(linger, call.askType)
 	}
 }

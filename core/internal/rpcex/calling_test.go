@@ -144,6 +144,23 @@ func TestSubscribes(t *testing.T) {
 	})
 }
 
+// The specification has no kind for a stream, so its peers list one as a call.
+func TestPauseDoesNotEndAStreamListedAsACall(t *testing.T) {
+	t.Parallel()
+	service := newService(t, core.Config{})
+	p := dial(t, service.listen(t, loopback), specified)
+	p.hello(parameters)
+	s := session{p, service, receive(t, service.peers)}
+	s.discover()
+	done := background(func() outcome { return subscribe(t, s.peer, "add", "null") })
+	request := s.expect("call")
+	s.answer(request, "stream", `"chunk":1`)
+	time.Sleep(800 * time.Millisecond) // Longer than the engine waits to ask a plain peer whether that was all.
+	s.answer(request, "stream", `"chunk":2`)
+	s.answer(request, "stream_end", `"meta":{}`)
+	receive(t, done).is(t, "1 2")
+}
+
 func TestListsAndDescribes(t *testing.T) {
 	inEveryRole(t, core.Limits{}, func(t *testing.T, s session) {
 		done := background(func() (o outcome) {
