@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"iter"
@@ -15,18 +16,33 @@ import (
 // the request's own, with that one's authority and never with its caller's.
 type Target interface {
 	owner() *Node
+	// endpoint returns one of the two, or neither for a nil pointer.
+	endpoint() (*Peer, *Request)
+}
+
+func (p *Peer) endpoint() (*Peer, *Request) { return p, nil }
+
+func (r *Request) endpoint() (*Peer, *Request) { return nil, r }
+
+func checkTarget(t Target) error {
+	if t != nil {
+		if peer, request := t.endpoint(); peer != nil || request != nil {
+			return nil
+		}
+	}
+	return fault.New(CodeInvalidInput, "the target is nil; only a handler's context has a request")
 }
 
 // A Shape says what a call sends and what it takes.
-type Shape uint8
+type Shape string
 
-// Each is that of the function of its name.
+// The shapes of [Call], [Subscribe], [Peer.Cast], [Publish] and [Converse].
 const (
-	ShapeCall Shape = iota
-	ShapeSubscribe
-	ShapeCast
-	ShapePublish
-	ShapeDuplex
+	ShapeCall      Shape = "call"
+	ShapeSubscribe Shape = "subscribe"
+	ShapeCast      Shape = "cast"
+	ShapePublish   Shape = "publish"
+	ShapeDuplex    Shape = "duplex"
 )
 
 // A CallOption adjusts one call of any shape.
@@ -52,14 +68,16 @@ func WithCallToken(token string) CallOption { return CallOption{token: token} }
 func WithContinueRunning() CallOption { return CallOption{continueRunning: true} }
 
 // fill makes p the parameters of a call, but for its input.
-func fill(p *engine.Params, shape Shape, options []CallOption) {
-	p.Publish = shape == ShapePublish || shape == ShapeDuplex
+func fill(p *engine.Params, shape Shape, options []CallOption) error {
 	switch shape {
+	case ShapeCall, ShapePublish:
+		p.Publish = shape == ShapePublish
 	case ShapeSubscribe, ShapeDuplex:
-		p.Mode = engine.Subscribe
+		p.Mode, p.Publish = engine.Subscribe, shape == ShapeDuplex
 	case ShapeCast:
 		p.Mode = engine.Cast
-	case ShapeCall, ShapePublish:
+	default:
+		return fault.New(CodeInvalidInput, "unknown shape %s", fault.Quote(string(shape)))
 	}
 	for _, option := range options {
 		switch {
@@ -73,23 +91,20 @@ func fill(p *engine.Params, shape Shape, options []CallOption) {
 			p.ContinueRunning = true
 		}
 	}
+	return nil
 }
 
 func startOn(t Target, p *engine.Params, w Waker) (*engine.Call, error) {
-	var (
-		call *engine.Call
-		err  *Error
-	)
-	switch t := t.(type) { // A method would make p escape to the heap.
-	case *Peer:
-		l := t.current()
-		if p.Token == "" {
-			p.Token = l.token
-		}
-		call, err = l.conn.Start(p, w)
-	case *Request:
-		call, err = t.inner().Start(p, w)
+	peer, request := t.endpoint() // A method that took p would make it escape to the heap.
+	if request != nil {
+		call, err := request.inner().Start(p, w)
+		return call, asError(err)
 	}
+	l := peer.current()
+	if p.Token == "" {
+		p.Token = l.token
+	}
+	call, err := l.conn.Start(p, w)
 	return call, asError(err)
 }
 
@@ -106,14 +121,13 @@ func (s started) end(outcome error) {
 }
 
 func start(ctx context.Context, t Target, shape Shape, operation string, input any, options []CallOption, w Waker) (s started, err error) {
-	if t == nil || t == (*Request)(nil) || t == (*Peer)(nil) {
-		return s, fault.New(CodeInvalidInput, "the target is nil; only a handler's context has a request")
+	p := engine.Params{Operation: operation}
+	if err := cmp.Or(checkTarget(t), fill(&p, shape, options)); err != nil {
+		return s, err
 	}
 	if err := ctx.Err(); err != nil {
 		return s, engine.Cancelled(err)
 	}
-	p := engine.Params{Operation: operation}
-	fill(&p, shape, options)
 	if deadline, ok := ctx.Deadline(); ok && !p.ContinueRunning {
 		p.LimitDeadline(deadline)
 	}

@@ -159,3 +159,18 @@ func TestHandlerThatReturnsANilError(t *testing.T) {
 	check(t, core.Handle(s, core.Operation{Name: "t/nil"}, func(context.Context, raw) (any, error) { return nil, (*core.Error)(nil) }))
 	failsWith(t, errorOf(core.Call[raw](t.Context(), s.Local(), "t/nil", nil)), core.CodeInternal)
 }
+
+func TestTargets(t *testing.T) {
+	t.Parallel()
+	s := newService(t, core.Config{})
+	embedding := struct{ *core.Peer }{s.Local()}
+	equal(t, must(core.Call[int](t.Context(), embedding, "t/echo", 7)), 7)
+	for _, missing := range []core.Target{nil, (*core.Peer)(nil), core.RequestFrom(t.Context())} {
+		failsWith(t, errorOf(core.Call[int](t.Context(), missing, "t/echo", 7)), core.CodeInvalidInput, "the target is nil")
+		failsWith(t, errorOf(core.Start(missing, core.ShapeCall, "t/echo", nil, nil)), core.CodeInvalidInput, "the target is nil")
+	}
+	failsWith(t, errorOf(core.Start(embedding, "query", "t/echo", nil, nil)), core.CodeInvalidInput, "unknown shape")
+	if _, ok := any(s.Node).(core.Target); ok {
+		t.Error("a node passes for a target, and only its local peer is one")
+	}
+}

@@ -66,7 +66,7 @@ func TestContextOfANestedCall(t *testing.T) {
 
 func TestNestedSubscriptionIsPaced(t *testing.T) {
 	s := newService(t, core.Config{})
-	check(t, core.HandleStream(s, core.Operation{Name: "c/relay", Reach: []string{"t/count"}}, func(ctx context.Context, input raw, emit func(raw) error) error {
+	check(t, core.HandleSubscription(s, core.Operation{Name: "c/relay", Reach: []string{"t/count"}}, func(ctx context.Context, input raw, emit func(raw) error) error {
 		for item, err := range core.Subscribe[raw](ctx, core.RequestFrom(ctx), "t/count", input) {
 			if err == nil {
 				err = emit(item)

@@ -51,8 +51,8 @@ func WithToken(token string) ConnectOption {
 	return func(o *connectOptions) { o.token = token }
 }
 
-// WithUnencrypted lets ws:// dial beyond loopback.
-func WithUnencrypted() ConnectOption {
+// WithAllowUnencrypted lets ws:// dial beyond loopback.
+func WithAllowUnencrypted() ConnectOption {
 	return func(o *connectOptions) { o.allowUnencrypted = true }
 }
 

@@ -21,7 +21,7 @@ func TestAllNinePairsOfDirections(t *testing.T) {
 		wrongWay     = core.CodeDirectionNotSupported
 		incompatible = core.CodeIncompatibleDirection
 	)
-	directions := []core.Direction{core.Caller, core.Responder, core.Both}
+	directions := []core.Direction{core.DirectionCaller, core.DirectionResponder, core.DirectionBoth}
 	// By the calling side's direction, and then the called side's.
 	outcomes := [3][3]core.Code{{incompatible, works, works}, {wrongWay, incompatible, wrongWay}, {wrongWay, works, works}}
 	for i, dialing := range directions {
@@ -45,7 +45,7 @@ func TestAllNinePairsOfDirections(t *testing.T) {
 }
 
 func TestDirectionIsEnforcedOnReceipt(t *testing.T) {
-	s := declaring(t, core.Service{Direction: core.Caller})
+	s := declaring(t, core.Service{Direction: core.DirectionCaller})
 	dialRaw(t, s.listen(t), "alknet/call").call("plain", "/t/echo", "1").expectError("plain", core.CodeDirectionNotSupported)
 
 	s = declaring(t, core.Service{})
@@ -64,7 +64,7 @@ func TestVersionsAndFeatures(t *testing.T) {
 
 	apart := connect(core.Service{Versions: []int{4}})
 	failsWith(t, errorOf(core.Call[raw](t.Context(), apart, "t/echo", 1)), core.CodeIncompatibleDirection, "no common version", "[4]", "[1 3 2 5]")
-	equal(t, len(must(apart.List(t.Context()))), 3) // Discovery, and other/op.
+	equal(t, len(must(apart.Operations(t.Context()))), 3) // Discovery, and other/op.
 
 	failsWith(t, errorOf(core.NewNode(core.Config{Services: map[string]core.Service{"t": {Direction: "up"}}})), core.CodeInvalidInput, `"up"`)
 }

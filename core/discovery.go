@@ -20,8 +20,8 @@ type schemaQuery struct {
 	Name string `json:"name"`
 }
 
-// List returns those of the peer's operations that this node may call.
-func (p *Peer) List(ctx context.Context, options ...CallOption) ([]OperationSummary, error) {
+// Operations returns those of the peer's operations that this node may call.
+func (p *Peer) Operations(ctx context.Context, options ...CallOption) ([]OperationSummary, error) {
 	listing, err := Call[registry.Listing](ctx, p, registry.ListOperation, struct{}{}, options...)
 	return listing.Operations, err
 }
@@ -47,7 +47,7 @@ func (n *Node) registerBuiltins() error {
 	_, errs[2] = n.addPlumbing(Operation{Name: engine.NegotiateOperation}, engine.AnswerNegotiation)
 	_, errs[3] = n.addPlumbing(Operation{Name: engine.DrainOperation}, engine.AnswerDrain)
 	if provider := n.config.IdentityProvider; provider != nil {
-		errs[4] = n.RegisterProvider(inGoroutine(n, respondWith(provide(provider))))
+		errs[4] = n.RegisterIdentityProvider(inGoroutine(n, respondWith(provide(provider))))
 	}
 	return errors.Join(errs[:]...)
 }

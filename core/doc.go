@@ -3,7 +3,7 @@
 //
 // A [Node] serves operations, listens and connects. Each connection is a
 // [Peer], and either end may [Call] or [Subscribe] to the other's operations.
-// [Handle] and [HandleStream] register ordinary functions as operations.
+// [Handle] and [HandleSubscription] register ordinary functions as operations.
 // Contexts carry deadlines and cancellation to the remote handler, and every
 // failed call is an [*Error].
 //

@@ -42,7 +42,7 @@ func TestDrainKeepsTheWorkersThatHandlersNeed(t *testing.T) {
 	called := inBackground(func() error { return errorOf(core.Call[raw](t.Context(), client, "t/gated", nil)) })
 	receive(t, running)
 	drained := inBackground(func() error { return hub.Drain(t.Context()) })
-	eventually(t, "the worker has been told", func() bool { return worker.State() == core.Reconnecting })
+	eventually(t, "the worker has been told", func() bool { return worker.State() == core.StateReconnecting })
 	open()
 	check(t, receive(t, called))
 	check(t, receive(t, drained))

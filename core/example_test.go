@@ -41,7 +41,7 @@ func Example() {
 func ExampleSubscribe() {
 	node := must(core.NewNode(core.Config{}))
 	defer node.Close()
-	err := core.HandleStream(node, core.Operation{Name: "count/from"}, func(_ context.Context, n int, emit func(int) error) error {
+	err := core.HandleSubscription(node, core.Operation{Name: "count/from"}, func(_ context.Context, n int, emit func(int) error) error {
 		for ; ; n++ {
 			if err := emit(n); err != nil {
 				return err // The subscriber has left.

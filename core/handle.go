@@ -22,10 +22,10 @@ func Handle[In, Out any](at Registrar, op Operation, handler func(context.Contex
 	return register(at, op, []OperationType{Query, Mutation}, respondWith(handler))
 }
 
-// HandleStream registers a function as a subscription, which completes when the
+// HandleSubscription registers a function as a subscription, which completes when the
 // function returns nil. emit waits while the consumer is behind, and fails once
 // the subscription is over. The rest is as for [Handle].
-func HandleStream[In, Item any](at Registrar, op Operation, handler func(ctx context.Context, input In, emit func(Item) error) error) error {
+func HandleSubscription[In, Item any](at Registrar, op Operation, handler func(ctx context.Context, input In, emit func(Item) error) error) error {
 	return register(at, op, []OperationType{Subscription}, func(ctx context.Context, r *Request, input In) error {
 		return r.completeUnless(handler(ctx, input, emitTo[Item](r)))
 	})
@@ -44,7 +44,7 @@ func HandlePub[In, Item, Out any](
 }
 
 // HandleDuplex registers a function with a stream in each direction: items as
-// for [HandlePub], and emit as for [HandleStream].
+// for [HandlePub], and emit as for [HandleSubscription].
 func HandleDuplex[In, Item, Out any](
 	at Registrar, op Operation, handler func(ctx context.Context, input In, items iter.Seq2[Item, error], emit func(Out) error) error,
 ) error {

@@ -86,9 +86,9 @@ func (e *IdentityEntry) addTo(table *trust.Table) (err error) {
 	return table.Add(&Identity{ID: e.ID, Scopes: e.Scopes, Resources: e.Resources}, pins, digests)
 }
 
-// RegisterProvider is [Config.IdentityProvider] as [Node.Register] is [Handle].
+// RegisterIdentityProvider is [Config.IdentityProvider] as [Node.Register] is [Handle].
 // Each request's input is [Credentials], and its output an [Identity] or null.
-func (n *Node) RegisterProvider(respond func(*Request)) error {
+func (n *Node) RegisterIdentityProvider(respond func(*Request)) error {
 	entry, err := n.addPlumbing(Operation{Name: engine.IdentifyOperation, Internal: true}, responder(respond))
 	if err == nil {
 		n.host.Provider.Store(entry)

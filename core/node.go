@@ -80,7 +80,7 @@ func (n *Node) Local() *Peer { return n.local }
 
 // Peers returns those that are connected, dialed or accepted, oldest first.
 func (n *Node) Peers() []*Peer {
-	peers := n.peersOf(func(p *Peer) bool { return p.arrival.Load() != 0 && p.State() == Connected })
+	peers := n.peersOf(func(p *Peer) bool { return p.arrival.Load() != 0 && p.State() == StateConnected })
 	slices.SortFunc(peers, func(a, b *Peer) int { return cmp.Compare(a.arrival.Load(), b.arrival.Load()) })
 	return peers
 }

@@ -19,12 +19,12 @@ import (
 type State string
 
 const (
-	// Connected means that calls go out at once.
-	Connected State = "connected"
-	// Reconnecting means that a dialed peer is being dialed again. Calls wait for that, within their deadline.
-	Reconnecting State = "reconnecting"
-	// Closed is for good.
-	Closed State = "closed"
+	// StateConnected means that calls go out at once.
+	StateConnected State = "connected"
+	// StateReconnecting means that a dialed peer is being dialed again. Calls wait for that, within their deadline.
+	StateReconnecting State = "reconnecting"
+	// StateClosed is for good.
+	StateClosed State = "closed"
 )
 
 // A Peer is the node at the other end of a connection, whichever side dialed.
@@ -141,7 +141,7 @@ func (p *Peer) announce(reason *Error) {
 	config := &p.node.config
 	defer func() {
 		if value := recover(); value != nil {
-			config.Logger.Error("peer callback panicked", "peer", p.RemoteAddr(), "cause", value)
+			config.Logger.Error("peer callback panicked", "peer", p.Address(), "cause", value)
 		}
 	}()
 	if reason == nil && config.OnConnect != nil {
@@ -155,8 +155,8 @@ func (p *Peer) current() *link { return p.latest.Load() }
 
 func (p *Peer) owner() *Node { return p.node }
 
-// RemoteAddr returns the peer's host and port, a socket's file, or "local" for the node itself.
-func (p *Peer) RemoteAddr() string { return p.current().address }
+// Address returns the peer's host and port, a socket's file, or "local" for the node itself.
+func (p *Peer) Address() string { return p.current().address }
 
 // Dialed reports whether this node made the connection with [Node.Connect].
 func (p *Peer) Dialed() bool { return p.dialer != nil }
@@ -181,20 +181,20 @@ func (p *Peer) Extensions() []string { return p.current().conn.Extensions() }
 func (p *Peer) State() State {
 	switch {
 	case p.Err() == nil:
-		return Connected
+		return StateConnected
 	case p.redials():
-		return Reconnecting
+		return StateReconnecting
 	default:
-		return Closed
+		return StateClosed
 	}
 }
 
 func (p *Peer) redials() bool { return p.room != nil && p.lifetime.Err() == nil }
 
-// Done is closed when the peer is [Closed], and its connections have ended.
+// Done is closed when the peer is [StateClosed], and its connections have ended.
 func (p *Peer) Done() <-chan struct{} { return p.done }
 
-// Err returns nil while the peer is [Connected]. Then it is "connection closed",
+// Err returns nil while the peer is [StateConnected]. Then it is "connection closed",
 // and wraps the cause.
 func (p *Peer) Err() error { return asError(p.current().conn.Err()) }
 

@@ -31,7 +31,7 @@ func TestRedialing(t *testing.T) {
 
 		old.Close()
 		failsWith(t, receive(t, inFlight), core.CodeInternal, "connection closed")
-		equal(t, []any{receive(t, reasons).Retryable, p.State(), len(client.Peers())}, []any{true, core.Reconnecting, 0})
+		equal(t, []any{receive(t, reasons).Retryable, p.State(), len(client.Peers())}, []any{true, core.StateReconnecting, 0})
 		failsWith(t, errorOf(core.Call[raw](t.Context(), p, "t/echo", 1, core.WithTimeout(10*time.Millisecond))), core.CodeUnavailable, "not connected")
 		must(core.Start(p, core.ShapeCall, "t/hang", nil, nil)).Abort()
 		waiting, summed := must(core.Start(p, core.ShapeCall, "t/echo", raw("7"), nil)), make(chan int, 1)
@@ -41,7 +41,7 @@ func TestRedialing(t *testing.T) {
 		addStreams(t, s)
 		must(s.Listen(url))
 		equal(t, []any{string(must(waiting.Receive())), receive(t, summed)}, []any{"7", 4950})
-		equal(t, []any{receive(t, client.peers), p.State(), len(p.Extensions())}, []any{p, core.Connected, 7})
+		equal(t, []any{receive(t, client.peers), p.State(), len(p.Extensions())}, []any{p, core.StateConnected, 7})
 		equal(t, len(s.hanging), 0) // Neither the call that was in flight nor the aborted one was sent.
 
 		s.Close()
@@ -49,7 +49,7 @@ func TestRedialing(t *testing.T) {
 		abandoned := hang(t.Context(), p)
 		p.Close()
 		failsWith(t, receive(t, abandoned), core.CodeUnavailable)
-		equal(t, []any{receive(t, reasons).Retryable, p.State(), client.Stats().Calls.InFlight}, []any{false, core.Closed, 0})
+		equal(t, []any{receive(t, reasons).Retryable, p.State(), client.Stats().Calls.InFlight}, []any{false, core.StateClosed, 0})
 	})
 }
 
@@ -80,7 +80,7 @@ func TestFirstURLThatWorks(t *testing.T) {
 	absent, working := "unix://"+t.TempDir()+"/absent", must(s.Listen("wss://127.0.0.1:0/rpc")).URL()
 	client := newService(t, core.Config{})
 	p := client.connect(t, absent+","+silent.url+", "+working)
-	equal(t, strings.Contains(working, p.RemoteAddr()), true)
+	equal(t, strings.Contains(working, p.Address()), true)
 	wrongPin := strings.Replace(working, s.Fingerprint(), client.Fingerprint(), 1)
 	failsWith(t, errorOf(client.Connect(t.Context(), absent+","+wrongPin)), core.CodeUnavailable, "no such file", "does not match the pin")
 }

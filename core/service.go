@@ -11,16 +11,16 @@ import (
 type Direction = registry.Direction
 
 const (
-	// Both calls the service and serves it.
-	Both = registry.Both
-	// Caller only calls it.
-	Caller = registry.Caller
-	// Responder only serves it.
-	Responder = registry.Responder
+	// DirectionBoth calls the service and serves it.
+	DirectionBoth = registry.Both
+	// DirectionCaller only calls it.
+	DirectionCaller = registry.Caller
+	// DirectionResponder only serves it.
+	DirectionResponder = registry.Responder
 )
 
 // A Service is what a node declares about the operations that share a first
-// segment: its Direction, by default [Both]; the Versions that it speaks, by
+// segment: its Direction, by default [DirectionBoth]; the Versions that it speaks, by
 // default any; and its Features.
 type Service = registry.Service
 
@@ -35,7 +35,7 @@ func (p *Peer) Services() map[string]Agreement { return p.current().conn.Service
 func copyServices(services map[string]Service) (map[string]Service, error) {
 	copied := make(map[string]Service, len(services))
 	for name, service := range services {
-		if err := service.Check(name); err != nil {
+		if err := registry.CheckService(name, service); err != nil {
 			return nil, fmt.Errorf("service %q: %w", name, err)
 		}
 		service.Versions, service.Features = slices.Clone(service.Versions), slices.Clone(service.Features)

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 
@@ -23,7 +24,9 @@ type Stream engine.Call
 // w is not woken again while items remain. A cast's one result is null.
 func Start(t Target, shape Shape, operation string, input json.RawMessage, w Waker, options ...CallOption) (*Stream, error) {
 	p := engine.Params{Operation: operation, Input: input}
-	fill(&p, shape, options)
+	if err := cmp.Or(checkTarget(t), fill(&p, shape, options)); err != nil {
+		return nil, err
+	}
 	call, err := startOn(t, &p, w)
 	return (*Stream)(call), err
 }

@@ -193,7 +193,7 @@ func newService(t *testing.T, config core.Config) *service {
 			s.stopped <- context.Cause(ctx)
 			return nil, ctx.Err()
 		}),
-		core.HandleStream(s.Node, core.Operation{Name: "t/count"}, func(_ context.Context, in counting, emit func(item) error) error {
+		core.HandleSubscription(s.Node, core.Operation{Name: "t/count"}, func(_ context.Context, in counting, emit func(item) error) error {
 			s.counting.Add(1)
 			defer s.counting.Add(-1)
 			pad := strings.Repeat("x", in.Size)

@@ -121,7 +121,7 @@ func TestAccessAndDiscovery(t *testing.T) {
 	for _, p := range []*core.Peer{s.dial(t), s.Local()} {
 		for _, token := range []string{"", "a", "ab", "none"} {
 			as := core.WithCallToken(token)
-			listing := fmt.Sprint(must(p.List(t.Context(), as)))
+			listing := fmt.Sprint(must(p.Operations(t.Context(), as)))
 			for name, tokens := range allowed {
 				may := token != "" && strings.Contains(" "+tokens+" ", " "+token+" ")
 				equal(t, strings.Contains(listing, name), may)
@@ -145,7 +145,7 @@ func TestAccessAndDiscovery(t *testing.T) {
 func TestListenerThatRequiresAnIdentity(t *testing.T) {
 	s := newService(t, core.Config{Identities: []core.IdentityEntry{{ID: "a", Tokens: []string{"a"}}}})
 	url, client := must(s.Listen(loopback, core.ListenOptions{RequireIdentity: true})).URL(), newService(t, core.Config{})
-	failsWith(t, errorOf(client.connect(t, url).List(t.Context())), core.CodeForbidden, "authentication required")
+	failsWith(t, errorOf(client.connect(t, url).Operations(t.Context())), core.CodeForbidden, "authentication required")
 	works(t, client.connect(t, url, core.WithToken("a")))
 }
 

@@ -491,8 +491,9 @@ alknet_status alknet_request_wait(alknet_handle request, uint32_t timeout_ms);
  * {"auth", "token"}. Respond with {"id", "scopes", "resources"}, or with null
  * for no identity. A failure fails the request that it was for.
  */
-alknet_status alknet_register_provider(alknet_handle node, const alknet_responder *responder,
-                                       alknet_error **error);
+alknet_status alknet_register_identity_provider(alknet_handle node,
+                                                const alknet_responder *responder,
+                                                alknet_error **error);
 
 /* Gives one of the "capabilities" of a request's operation. Free `secret` with alknet_bytes_free.
  */

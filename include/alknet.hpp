@@ -588,8 +588,8 @@ class Node : public detail::Registrar {
         owned_ = detail::Owned<alknet_close>(node);
     }
 
-    // Registers provider(Request &), as for alknet_register_provider. If it throws, the request
-    // fails. The exception's text may hold a token, so it is neither logged nor sent.
+    // Registers provider(Request &), as for alknet_register_identity_provider. If it throws, the
+    // request fails. The exception's text may hold a token, so it is neither logged nor sent.
     template <class Provider> void identity_provider(Provider provider) {
         auto discreet = [ask = std::move(provider)](Request &request) mutable {
             try {
@@ -599,7 +599,7 @@ class Node : public detail::Registrar {
             }
         };
         serve(std::move(discreet), [&](const alknet_responder *responder) {
-            detail::check(alknet_register_provider, handle(), responder);
+            detail::check(alknet_register_identity_provider, handle(), responder);
         });
     }
 

@@ -102,7 +102,7 @@ func (e endpoint) register(at core.Registrar, op core.Operation) error {
 			return e.serveOneResponse(ctx, core.RequestFrom(ctx).Receive)
 		})
 	case core.Subscription:
-		return core.HandleStream(at, op, func(ctx context.Context, input message, emit func(message) error) error {
+		return core.HandleSubscription(at, op, func(ctx context.Context, input message, emit func(message) error) error {
 			return e.serve(ctx, only(input), emit)
 		})
 	default:

@@ -41,7 +41,7 @@ func serveAlknet() (string, error) {
 	err = errors.Join(
 		core.Handle(node, echo, same[message]),
 		core.Handle(node, core.Operation{Name: "bench/order", InputSchema: []byte(orderSchema)}, same[order]),
-		core.HandleStream(node, core.Operation{Name: "bench/items"}, repeat[message]),
+		core.HandleSubscription(node, core.Operation{Name: "bench/items"}, repeat[message]),
 		core.Handle(node, core.Operation{Name: "bench/allocations"}, func(context.Context, any) (uint64, error) { return allocations(), nil }),
 	)
 	for i := 0; i < *operations && err == nil; i++ {

@@ -116,7 +116,7 @@ func (d *dial) run() error {
 		options = append(options, core.WithInsecureSkipVerify())
 	}
 	if d.options.AllowUnencrypted {
-		options = append(options, core.WithUnencrypted())
+		options = append(options, core.WithAllowUnencrypted())
 	}
 	if d.options.Reconnect != nil && !*d.options.Reconnect {
 		options = append(options, core.WithoutReconnect())

@@ -371,12 +371,13 @@ alknet_status alknet_request_wait(alknet_handle request, uint32_t timeout_ms) {
     return goRequestWait(request, timeout_ms);
 }
 
-alknet_status alknet_register_provider(alknet_handle node, const alknet_responder *responder,
-                                       alknet_error **error) {
+alknet_status alknet_register_identity_provider(alknet_handle node,
+                                                const alknet_responder *responder,
+                                                alknet_error **error) {
     bridge_sink sink;
     TRY(enter(error));
     TRY(read_responder(&sink, responder, error));
-    return goRegisterProvider(node, &sink, error);
+    return goRegisterIdentityProvider(node, &sink, error);
 }
 
 alknet_status alknet_capability(alknet_handle request, const char *name, alknet_bytes *secret,

@@ -66,15 +66,15 @@ func goRegister(h handle, nameText, specText C.alknet_bytes, responder *C.bridge
 	})
 }
 
-//export goRegisterProvider
-func goRegisterProvider(h handle, responder *C.bridge_sink, errOut **C.alknet_error) C.alknet_status {
+//export goRegisterIdentityProvider
+func goRegisterIdentityProvider(h handle, responder *C.bridge_sink, errOut **C.alknet_error) C.alknet_status {
 	return guard(errOut, func() error {
 		n, err := lookupNode(h)
 		if err != nil {
 			return err
 		}
 		op := &operation{node: n, isProvider: true}
-		return op.register(responder, &n.parts, func() error { return n.core.RegisterProvider(op.accept) })
+		return op.register(responder, &n.parts, func() error { return n.core.RegisterIdentityProvider(op.accept) })
 	})
 }
 

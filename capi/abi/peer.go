@@ -72,7 +72,7 @@ func (p *peer) attach(connection *core.Peer) {
 		behind := !p.dialed && n.departed.Load() >= maxDeparted
 		if behind {
 			slog.New(&n.log).Warn("refused a connection, because too many closed ones have unread events or unended requests",
-				"address", connection.RemoteAddr(), "limit", maxDeparted)
+				"address", connection.Address(), "limit", maxDeparted)
 		}
 		if behind || (!p.dialed && !p.enlist()) {
 			p.scope.shut()
@@ -134,7 +134,7 @@ func (p *peer) info() map[string]any {
 		"address": nil, "fingerprint": nil, "dialed": p.dialed, "state": "connecting", "extensions": []string{}, "services": struct{}{},
 	}
 	if connection := p.connection.Load(); connection != nil {
-		info["address"] = connection.RemoteAddr()
+		info["address"] = connection.Address()
 		info["fingerprint"] = orNull(connection.Fingerprint())
 		info["state"] = connection.State()
 		info["extensions"] = connection.Extensions()

@@ -85,7 +85,7 @@ func (c *client) with(ctx context.Context, url string, use func(*core.Peer, core
 		options = append(options, core.WithInsecureSkipVerify())
 	}
 	if c.unencrypted {
-		options = append(options, core.WithUnencrypted())
+		options = append(options, core.WithAllowUnencrypted())
 	}
 	if c.timeout > 0 {
 		var cancel context.CancelFunc
@@ -201,7 +201,7 @@ func listCommand() *cobra.Command {
 				if asJSON {
 					return call(command.Context(), peer, "services/list", json.RawMessage("{}"), timeout)
 				}
-				operations, err := peer.List(command.Context(), timeout)
+				operations, err := peer.Operations(command.Context(), timeout)
 				if err != nil {
 					return err
 				}

@@ -38,7 +38,7 @@ func demo(ctx context.Context) error {
 
 	stopped := make(chan error, 1)
 	err = errors.Join(
-		core.HandleStream(server, core.Operation{Name: "demo/forever"}, func(ctx context.Context, _ any, emit func(int) error) error {
+		core.HandleSubscription(server, core.Operation{Name: "demo/forever"}, func(ctx context.Context, _ any, emit func(int) error) error {
 			stopped <- count(ctx, counting{Interval: 10}, emit)
 			return nil
 		}),

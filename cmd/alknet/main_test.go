@@ -125,7 +125,7 @@ func TestPeerTextStaysTextAndLeavingAborts(t *testing.T) {
 			}
 			return hostile, nil
 		}),
-		core.HandleStream(node, core.Operation{Name: "t/ticks"}, func(ctx context.Context, _ any, emit func(int) error) error {
+		core.HandleSubscription(node, core.Operation{Name: "t/ticks"}, func(ctx context.Context, _ any, emit func(int) error) error {
 			stopped <- count(ctx, counting{Interval: 5}, emit)
 			return nil
 		}),

@@ -76,7 +76,7 @@ func exampleNode(config core.Config) (*core.Node, error) {
 				"properties": {"a": {"type": "number"}, "b": {"type": "number"}}}`),
 			OutputSchema: json.RawMessage(`{"type": "number"}`),
 		}, add),
-		core.HandleStream(node, core.Operation{
+		core.HandleSubscription(node, core.Operation{
 			Name: "demo/count",
 			InputSchema: json.RawMessage(`{"type": ["object", "null"], "properties": {
 				"n": {"type": "integer", "minimum": 0},

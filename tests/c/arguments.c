@@ -41,7 +41,7 @@ static void misuse(alknet_handle h, int kind) {
     UNLESS(REQUEST, alknet_receive(h, &bytes, NULL));
     UNLESS(NODE, alknet_update(h, NULL, NULL));
     UNLESS(NODE, alknet_drain(h, 0, NULL));
-    UNLESS(NODE, alknet_register_provider(h, &responder, NULL));
+    UNLESS(NODE, alknet_register_identity_provider(h, &responder, NULL));
     UNLESS(REQUEST, alknet_capability(h, "key", &bytes, NULL));
     UNLESS(NODE | REQUEST, alknet_session_open(h, &out, NULL));
     UNLESS(0, alknet_use_session(h, h, NULL));

@@ -45,7 +45,7 @@ static void is_seen_as(const char *token, const char *mention) {
 static void identities(void) {
     alknet_responder provider = {.size = sizeof provider, .on_request = identify};
     pair_open(&p, "{\"identities\":[{\"id\":\"admin\",\"tokens\":[\"listed\"]}]}", NULL);
-    MUST(alknet_register_provider(p.server, &provider, NULL));
+    MUST(alknet_register_identity_provider(p.server, &provider, NULL));
     pair_connect(&p);
     is_seen_as("listed", "\"caller\":{\"id\":\"admin\"");
     is_seen_as("provided", "\"caller\":{\"id\":\"guest\"");

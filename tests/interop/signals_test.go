@@ -284,7 +284,7 @@ func relayInGo(url string) error {
 		core.Handle(node, core.Operation{Name: "relay/call"}, func(ctx context.Context, o order) (raw, error) {
 			return core.Call[raw](ctx, server.Load(), o.Operation, o.Input)
 		}),
-		core.HandleStream(node, core.Operation{Name: "relay/subscribe"}, func(ctx context.Context, o order, emit func(raw) error) error {
+		core.HandleSubscription(node, core.Operation{Name: "relay/subscribe"}, func(ctx context.Context, o order, emit func(raw) error) error {
 			for item, err := range core.Subscribe[raw](ctx, server.Load(), o.Operation, o.Input) {
 				if err == nil {
 					err = emit(item)

@@ -75,7 +75,7 @@ static napi_value register_provider(invocation *in) {
     alknet_handle node = next_number(in);
     alknet_responder responder = next_responder(in);
     alknet_error *error;
-    alknet_status status = in->lib->alknet_register_provider(node, &responder, &error);
+    alknet_status status = in->lib->alknet_register_identity_provider(node, &responder, &error);
     return result_or_throw(in, status, error, NULL);
 }
 

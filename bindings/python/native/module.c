@@ -375,7 +375,7 @@ METHOD(register_provider) {
     alknet_responder responder = {
         .size = sizeof responder, .user_data = (void *)(uintptr_t)key, .queue = queue};
     alknet_error *error;
-    alknet_status status = lib.alknet_register_provider(node, &responder, &error);
+    alknet_status status = lib.alknet_register_identity_provider(node, &responder, &error);
     return none_or_raise(status, error);
 }
 

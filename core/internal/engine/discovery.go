@@ -6,6 +6,7 @@ import (
 
 	"github.com/alknet-go/alknet/core/internal/registry"
 	"github.com/alknet-go/alknet/core/internal/transport"
+	"github.com/alknet-go/alknet/core/internal/trust"
 )
 
 // external returns the operation that the peer reaches by a name, or nil. To
@@ -36,7 +37,7 @@ func (c *Conn) TypeOf(name string) registry.Type {
 func (r *Request) callable(name string) *Entry {
 	c := r.conn
 	entry := c.external(name)
-	if entry == nil || entry.Plumbing || entry.Access.Check(r.caller) != nil {
+	if entry == nil || entry.Plumbing || trust.Check(&entry.Access, r.caller) != nil {
 		return nil
 	}
 	c.mu.Lock()
@@ -56,7 +57,7 @@ func (r *Request) List() registry.Listing {
 	for _, name := range slices.Compact(names) {
 		if entry := r.callable(name); entry != nil {
 			summary := entry.Summary()
-			if r.conn.wordForPeer(&summary) {
+			if r.conn.wordForPeer(&summary.Type) {
 				listing.Operations = append(listing.Operations, summary)
 			}
 		}
@@ -72,18 +73,18 @@ func (r *Request) Describe(name string) (*registry.Description, error) {
 		return nil, registry.NotFound(name)
 	}
 	description := entry.Description()
-	r.conn.wordForPeer(&description.Summary)
+	r.conn.wordForPeer(&description.Type)
 	return description, nil
 }
 
-// wordForPeer puts a summary in the peer's terms, and reports whether it has any
+// wordForPeer puts a type in the peer's terms, and reports whether it has any
 // for it. alkcall imports nothing from a listing with a type that it does not know.
-func (c *Conn) wordForPeer(s *registry.Summary) bool {
+func (c *Conn) wordForPeer(kind *registry.Type) bool {
 	if c.transport == nil || c.transport.Protocol() != transport.AlkcallALPN {
 		return true
 	}
-	if s.Type == registry.Subscription {
-		s.Type = "sub"
+	if *kind == registry.Subscription {
+		*kind = "sub"
 	}
-	return s.Type != registry.Duplex
+	return *kind != registry.Duplex
 }

@@ -126,7 +126,7 @@ func (c *Conn) agree(text []byte) *fault.Error {
 			`negotiation takes {"extensions": [names], "max_frame_bytes": %d or more, "services": {...}}, in %d bytes`, MinFrameLimit, maxHello)
 	}
 	for name, service := range theirs.Services {
-		if err := service.CheckSize(); err != nil {
+		if err := registry.CheckServiceSize(service); err != nil {
 			return fault.New(fault.InvalidInput, "service %s: %w", fault.Quote(name), err)
 		}
 	}

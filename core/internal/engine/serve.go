@@ -219,7 +219,7 @@ func (r *Request) check() {
 			return
 		}
 	}
-	refusal := r.entry.Access.Check(r.caller)
+	refusal := trust.Check(&r.entry.Access, r.caller)
 	switch {
 	case refusal != nil:
 	case r.caller == nil && r.conn.RequireIdentity && !r.entry.Plumbing:

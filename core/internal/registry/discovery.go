@@ -28,7 +28,9 @@ type Summary struct {
 
 // A Description is the output of services/schema.
 type Description struct {
-	Summary
+	Name      string `json:"name"`
+	Namespace string `json:"namespace"`
+	Type      Type   `json:"op_type"`
 	// Visibility is "external" or "internal".
 	Visibility  string          `json:"visibility"`
 	InputSchema json.RawMessage `json:"input_schema"`
@@ -53,7 +55,9 @@ func (s *Spec) Summary() Summary {
 // Description returns what services/schema says of an external operation.
 func (s *Spec) Description() *Description {
 	d := &Description{
-		Summary:      s.Summary(),
+		Name:         s.Name,
+		Namespace:    Namespace(s.Name),
+		Type:         s.Type,
 		Visibility:   "external",
 		InputSchema:  s.InputSchema,
 		OutputSchema: s.OutputSchema,

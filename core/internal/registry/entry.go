@@ -34,7 +34,7 @@ type Entry[H any] struct {
 // NewEntry checks spec and compiles its schemas. Those of an imported
 // operation are a peer's text, which we publish and leave to that peer to check.
 func NewEntry[H any](spec Spec, provenance Provenance, handler H) (*Entry[H], error) {
-	e := &Entry[H]{Spec: spec, Provenance: provenance, Handler: handler, Composer: spec.Authority.Identity()}
+	e := &Entry[H]{Spec: spec, Provenance: provenance, Handler: handler, Composer: trust.AsCaller(spec.Authority)}
 	err := e.prepare()
 	if err == nil && provenance != FromCall {
 		err = e.compile()

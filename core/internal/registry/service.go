@@ -28,8 +28,8 @@ type Service struct {
 	Features []string `json:"features,omitempty"`
 }
 
-// Check reports what is wrong with the declaration of the service with that name.
-func (s Service) Check(name string) error {
+// CheckService reports what is wrong with the declaration of the service with that name.
+func CheckService(name string, s Service) error {
 	switch {
 	case checkName(name) != nil || Namespace(name) != name || name == BuiltinNamespace:
 		return errors.New(`a service's name is one segment, other than "services"`)
@@ -38,11 +38,11 @@ func (s Service) Check(name string) error {
 	case slices.ContainsFunc(s.Versions, func(version int) bool { return version < 1 }):
 		return errors.New("a version is 1 or more")
 	}
-	return s.CheckSize()
+	return CheckServiceSize(s)
 }
 
-// CheckSize keeps [Agree] cheap, whatever a peer declares.
-func (s Service) CheckSize() error {
+// CheckServiceSize keeps [Agree] cheap, whatever a peer declares.
+func CheckServiceSize(s Service) error {
 	const most = 64
 	if len(s.Versions) > most || len(s.Features) > most {
 		return fmt.Errorf("it has more than %d versions or features", most)

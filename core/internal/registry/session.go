@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/trust"
 )
 
 // CheckCreatedBy returns an error if e, a session's operation, could do
@@ -29,6 +30,6 @@ func (e *Entry[H]) exceeds(creator *Entry[H]) error {
 	case creator.Composer == nil || !strings.HasPrefix(own.ID+"/", creator.Composer.ID+"/"):
 		return fmt.Errorf(`label %q; a label is the creator's own, or that with "/" and more`, own.ID)
 	default:
-		return creator.Composer.Covers(own)
+		return trust.Covers(creator.Composer, own)
 	}
 }

@@ -164,7 +164,7 @@ func TestPauseDoesNotEndAStreamListedAsACall(t *testing.T) {
 func TestListsAndDescribes(t *testing.T) {
 	inEveryRole(t, core.Limits{}, func(t *testing.T, s session) {
 		done := background(func() (o outcome) {
-			listed, err := s.peer.List(t.Context())
+			listed, err := s.peer.Operations(t.Context())
 			for _, operation := range listed {
 				o.output += operation.Name + "=" + string(operation.Type) + " "
 			}
@@ -187,7 +187,7 @@ func TestRoutesKeptForAPeerAreBounded(t *testing.T) {
 	p.hello(parameters)
 	peer := receive(t, service.peers)
 	count := background(func() int {
-		listed, _ := peer.List(t.Context())
+		listed, _ := peer.Operations(t.Context())
 		return len(listed)
 	})
 	entries := make([]string, 1100)

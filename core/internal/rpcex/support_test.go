@@ -80,7 +80,7 @@ func newService(t *testing.T, config core.Config) *service {
 	}
 	check(t, core.Handle(s, core.Operation{Name: "test/admin", Access: core.Access{RequiredScopes: []string{"admin"}}}, whoami))
 	check(t, core.Handle(s, core.Operation{Name: "test/parse"}, func(_ context.Context, text string) (raw, error) { return raw(text), nil }))
-	check(t, core.HandleStream(s, core.Operation{Name: "test/each"}, func(_ context.Context, items []string, emit func(raw) error) error {
+	check(t, core.HandleSubscription(s, core.Operation{Name: "test/each"}, func(_ context.Context, items []string, emit func(raw) error) error {
 		for _, item := range items {
 			if item == "fail" {
 				return &core.Error{Code: "BROKEN", Message: "it broke"}

@@ -1,5 +1,7 @@
 // Package trust owns who a caller is and what that allows: identities, access
 // rules and secrets. It knows no socket and no operation, and imports only fault.
+//
+// Package core exports these types, so what is internal is a function and not a method.
 package trust
 
 import (
@@ -32,7 +34,7 @@ func (id *Identity) Clone() *Identity {
 }
 
 // Covers returns an error that names something other has and id lacks.
-func (id *Identity) Covers(other *Identity) error {
+func Covers(id, other *Identity) error {
 	for _, scope := range other.Scopes {
 		if !slices.Contains(id.Scopes, scope) {
 			return fmt.Errorf("scope %q", scope)
@@ -56,8 +58,8 @@ type Authority struct {
 	Resources map[string][]string `json:"resources"`
 }
 
-// Identity returns the authority as a caller, or nil for none.
-func (a *Authority) Identity() *Identity {
+// AsCaller returns the identity of an authority, or nil for none.
+func AsCaller(a *Authority) *Identity {
 	if a == nil {
 		return nil
 	}
@@ -91,7 +93,7 @@ func (a Access) MarshalJSON() ([]byte, error) {
 }
 
 // Check returns nil if caller, which is nil if unknown, meets the requirements.
-func (a Access) Check(caller *Identity) *fault.Error {
+func Check(a *Access, caller *Identity) *fault.Error {
 	needsResource := a.ResourceType != "" || a.ResourceAction != ""
 	if len(a.RequiredScopes) == 0 && len(a.RequiredScopesAny) == 0 && !needsResource {
 		return nil

@@ -41,7 +41,7 @@ func serve(urls []string) error {
 	err = errors.Join(
 		core.Handle(node, core.Operation{Name: "test/echo"}, echo),
 		core.Handle(node, core.Operation{Name: "test/add", InputSchema: object(`"a":`+number+`,"b":`+number, `"a","b"`)}, add),
-		core.HandleStream(node, core.Operation{
+		core.HandleSubscription(node, core.Operation{
 			Name:        "test/count",
 			InputSchema: object(`"n":`+natural+`,"size":{"type":"integer","minimum":0,"maximum":134217728},"interval_ms":`+number, `"n"`),
 		}, count),

@@ -143,13 +143,13 @@ func cutShort(t *testing.T, s server) {
 }
 
 func discovery(t *testing.T, s server) {
-	listed, err := s.List(s.ctx)
+	listed, err := s.Operations(s.ctx)
 	must(t, err)
 	want := core.OperationSummary{Name: "peer/count", Namespace: "peer", Type: core.Subscription}
 	equal(t, slices.Contains(listed, want), true)
 	described, err := s.Schema(s.ctx, want.Name)
 	must(t, err)
-	equal(t, described.Summary, want)
+	equal(t, core.OperationSummary{Name: described.Name, Namespace: described.Namespace, Type: described.Type}, want)
 }
 
 func callback(t *testing.T, s server) {

@@ -47,7 +47,7 @@ func TestErrors(t *testing.T) {
 
 func TestDiscovery(t *testing.T) {
 	eachWay(t, func(t *testing.T, l *link) {
-		listed, err := l.List(l.ctx)
+		listed, err := l.Operations(l.ctx)
 		must(t, err)
 		for name, opType := range map[string]core.OperationType{
 			"peer/echo": core.Query, "peer/count": core.Subscription, "peer/sum": core.Pub,

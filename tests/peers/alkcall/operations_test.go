@@ -17,8 +17,8 @@ func (l *link) register() error {
 	return errors.Join(
 		core.Handle(l.node, core.Operation{Name: "go/double", InputSchema: integer}, double),
 		core.Handle(l.node, core.Operation{Name: "go/fail", Errors: []core.ErrorSpec{{Code: "OUT_OF_INK"}}}, fail),
-		core.HandleStream(l.node, core.Operation{Name: "go/count"}, count),
-		core.HandleStream(l.node, core.Operation{Name: "go/hold"}, l.hold),
+		core.HandleSubscription(l.node, core.Operation{Name: "go/count"}, count),
+		core.HandleSubscription(l.node, core.Operation{Name: "go/hold"}, l.hold),
 		core.HandlePub(l.node, core.Operation{Name: "go/sum", PublishSchema: integer}, sum),
 		core.HandleDuplex(l.node, core.Operation{Name: "go/chat"}, chat),
 	)
