@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -202,7 +203,7 @@ func (p *Peer) importOne(ctx context.Context, l *link, name string, options *Imp
 }
 
 func (p *Peer) forwarder(name string, kind OperationType) func(*Request) {
-	shape := map[OperationType]Shape{Subscription: ShapeSubscribe, Pub: ShapePublish, Duplex: ShapeDuplex}[kind]
+	shape := cmp.Or(map[OperationType]Shape{Subscription: ShapeSubscribe, Pub: ShapePublish, Duplex: ShapeDuplex}[kind], ShapeCall)
 	return inGoroutine(p.node, func(ctx context.Context, r *Request, input json.RawMessage) error {
 		s, err := open(ctx, p, shape, name, input, []CallOption{WithMeta(r.Meta())})
 		if err != nil {
