@@ -91,23 +91,27 @@ type Limits struct {
 func (l *Limits) resolve() error {
 	const mebibyte = 1 << 20
 	return errors.Join(
-		setLimit("MaxFrameBytes", &l.MaxFrameBytes, wire.DefaultMaxFrame, engine.MinFrameLimit, 1<<30),
-		setLimit("MaxDepth", &l.MaxDepth, wire.DefaultMaxDepth, 8, 10_000),
-		setLimit("MaxInFlight", &l.MaxInFlight, 10_000, 1, 1<<30),
-		setLimit("MaxConnections", &l.MaxConnections, 4096, 1, 1<<30),
-		setLimit("MaxConnectionBytes", &l.MaxConnectionBytes, max(256*mebibyte, 4*l.MaxFrameBytes), mebibyte, math.MaxInt/8),
-		setLimit("MaxNodeBytes", &l.MaxNodeBytes, 4*l.MaxConnectionBytes, mebibyte, math.MaxInt/2),
-		setLimit("CallTimeout", &l.CallTimeout, 30*time.Second, time.Millisecond, wire.MaxTimeout),
-		setLimit("IdleTimeout", &l.IdleTimeout, 15*time.Second, 100*time.Millisecond, 24*time.Hour),
-		setLimit("StallTimeout", &l.StallTimeout, 30*time.Second, time.Millisecond, wire.MaxTimeout),
+		setLimit("the limit on a frame's bytes", &l.MaxFrameBytes, wire.DefaultMaxFrame, engine.MinFrameLimit, 1<<30),
+		setLimit("the limit on depth", &l.MaxDepth, wire.DefaultMaxDepth, 8, 10_000),
+		setLimit("the limit on requests in flight", &l.MaxInFlight, 10_000, 1, 1<<30),
+		setLimit("the limit on connections", &l.MaxConnections, 4096, 1, 1<<30),
+		setLimit("the limit on a connection's bytes", &l.MaxConnectionBytes, max(256*mebibyte, 4*l.MaxFrameBytes), mebibyte, math.MaxInt/8),
+		setLimit("the limit on a node's bytes", &l.MaxNodeBytes, 4*l.MaxConnectionBytes, mebibyte, math.MaxInt/2),
+		setLimit("the call timeout", &l.CallTimeout, 30*time.Second, time.Millisecond, wire.MaxTimeout),
+		setLimit("the idle timeout", &l.IdleTimeout, 15*time.Second, 100*time.Millisecond, 24*time.Hour),
+		setLimit("the stall timeout", &l.StallTimeout, 30*time.Second, time.Millisecond, wire.MaxTimeout),
 	)
 }
 
+// setLimit takes a name in plain words, because each language spells the setting its own way.
 func setLimit[T int | time.Duration](name string, limit *T, standard, least, most T) error {
-	if *limit == 0 {
+	switch {
+	case *limit == 0:
 		*limit = standard
-	} else if *limit < least || *limit > most {
-		return fmt.Errorf("limit %s is %v, and must be from %v to %v", name, *limit, least, most)
+	case *limit < least:
+		return fmt.Errorf("%s is %v, and must be at least %v", name, *limit, least)
+	case *limit > most:
+		return fmt.Errorf("%s is %v, and must be at most %v", name, *limit, most)
 	}
 	return nil
 }

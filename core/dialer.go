@@ -177,6 +177,6 @@ func (d *dialer) redial(backoff *time.Duration) *link {
 		}
 		cancel()
 		p.room.Explain(err)
-		p.node.config.Logger.Debug("redial failed", "cause", fault.Quote(err.Error()))
+		p.node.config.Logger.Debug("redial failed", "cause", fault.Excerpt(err.Error()))
 	}
 }

@@ -71,7 +71,14 @@ func TestConnectionLimit(t *testing.T) {
 }
 
 func TestInvalidLimit(t *testing.T) {
-	failsWith(t, errorOf(core.NewNode(core.Config{Limits: core.Limits{MaxInFlight: -1}})), core.CodeInvalidInput, "MaxInFlight")
+	for want, limits := range map[string]core.Limits{
+		"the limit on requests in flight is -1, and must be at least 1":           {MaxInFlight: -1},
+		"the limit on a connection's bytes is 1000, and must be at least 1048576": {MaxConnectionBytes: 1000},
+		"the limit on depth is 10001, and must be at most 10000":                  {MaxDepth: 10_001},
+		"the idle timeout is 1ns, and must be at least 100ms":                     {IdleTimeout: 1},
+	} {
+		failsWith(t, errorOf(core.NewNode(core.Config{Limits: limits})), core.CodeInvalidInput, want)
+	}
 }
 
 func TestThousandsOfStalledSubscriptions(t *testing.T) {

@@ -160,7 +160,7 @@ func (l *Listener) accept(conn transport.Conn) {
 		ctx, cancel := context.WithTimeout(p.lifetime, l.transportOptions().HandshakeTimeout)
 		defer cancel()
 		if err = dialect.Welcome(ctx, accepted.conn, n.Fingerprint()); err != nil {
-			n.config.Logger.Info("handshake refused", "peer", accepted.address, "cause", fault.Quote(err.Error()))
+			n.config.Logger.Info("handshake refused", "peer", accepted.address, "cause", fault.Excerpt(err.Error()))
 		}
 	}
 	if err != nil || !n.remember(p) {

@@ -120,7 +120,7 @@ func requestCommand(name, short string, send request) *cobra.Command {
 				input, err = readInput(ctx, args[2])
 			}
 			if err == nil && meta != "" {
-				metaJSON, err = checkJSON("--meta", []byte(meta))
+				metaJSON, err = checkMeta(meta)
 			}
 			if err != nil {
 				return err

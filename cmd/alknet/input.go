@@ -86,6 +86,14 @@ func checkJSON(name string, text []byte) (json.RawMessage, error) {
 	return compact.Bytes(), nil
 }
 
+func checkMeta(text string) (json.RawMessage, error) {
+	meta, err := checkJSON("--meta", []byte(text))
+	if err == nil && meta[0] != '{' {
+		return nil, errors.New(`--meta must be a JSON object, such as {"trace":"a1"}`)
+	}
+	return meta, err
+}
+
 func position(text []byte, offset int) string {
 	before := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text[:offset]))
 	line := before[strings.LastIndexByte(before, '\n')+1:]

@@ -93,6 +93,7 @@ func TestCommands(t *testing.T) {
 		{words("call", url, "demo/echo", "-"), "\xff\xfe\"\x00\xe9\x00\"\x00", 0, "\"é\"\n"},
 		{words("call", url, "demo/echo", "-1e400", "--timeout", "20"), "", 0, "-1e400\n"},
 		{words("call", bare, "demo/echo", "--ca", identity), "", 0, "null\n"},
+		{words("call", url, "demo/echo", "--meta", ` {"a": 1}`), "", 0, "null\n"},
 		{words("subscribe", url, "demo/count", `{"n":3}`), "", 0, "0\n1\n2\n"},
 		{words("list", url), "", 0, "demo/count       subscription\n"},
 		{words("list", url, "--json"), "", 0, `{"operations":[{"name":"demo/count"`},
@@ -100,14 +101,38 @@ func TestCommands(t *testing.T) {
 		{words("call", url, "math/add", `{"a":1}`), "", 1, "INVALID_INPUT"},
 		{words("call", url, "absent"), "", 1, "NOT_FOUND"},
 		{words("call", bare, "demo/echo"), "", 1, "add the server's pin"},
+		{words("call", bare, "demo/echo"), "", 1, strings.TrimPrefix(bare, "quic://") + ": tls: failed to verify"},
 		{words("keygen", identity), "", 1, "exists"},
 		{words("call", url, "demo/echo", "-"), "{\r\n \"é\": x}", 2, "line 2, column 7"},
 		{words("call", url, "demo/echo", "[1,"), "", 2, "line 1, column 4"},
 		{words("call", url, "demo/echo", "-"), "\"\xe9\"", 2, "not UTF-8 at line 1, column 2"},
 		{words("call", "127.0.0.1:1", "demo/echo"), "", 2, "no scheme"},
+		{words("call", url, "demo/echo", "--meta", "1"), "", 2, "must be a JSON object"},
 		{words("call", url), "", 2, "usage"},
 		{words("other"), "", 2, "unknown command"},
 	})
+	check(t, server.Process.Signal(syscall.SIGTERM))
+	check(t, server.Wait())
+}
+
+func TestLogValuesAreBoundedTextQuotedOnce(t *testing.T) {
+	server := alknet(t, "serve", "quic://127.0.0.1:0")
+	stderr, err := server.StderrPipe()
+	check(t, err)
+	url, _ := started(t, server)
+	log := bufio.NewReader(stderr)
+	for operation, want := range map[string]string{
+		"x/y":                     `operation=x/y cause="NOT_FOUND: operation not found: \"x/y\""`,
+		"x/\x1b\n\u202e":          `operation=x/\x1b\n\u202e cause=`,
+		strings.Repeat("x", 5000): "operation=" + strings.Repeat("x", 200) + "... cause=",
+	} {
+		check(t, alknet(t, "cast", url, operation).Run())
+		line, err := log.ReadString('\n')
+		check(t, err)
+		if !strings.Contains(line, want) || len(line) > 600 {
+			t.Errorf("logged %q; want %q", line, want)
+		}
+	}
 	check(t, server.Process.Signal(syscall.SIGTERM))
 	check(t, server.Wait())
 }

@@ -158,7 +158,7 @@ func (r *Request) checkDetails(failure *fault.Error) {
 func handlerFailed() *fault.Error { return fault.New(fault.Internal, "internal error") }
 
 func (r *Request) logFailure(cause error) {
-	r.conn.host.Log.Error("handler failed", "operation", r.entry.Name, "id", fault.Quote(r.id), "cause", cause)
+	r.conn.host.Log.Error("handler failed", "operation", r.entry.Name, "id", fault.Excerpt(r.id), "cause", cause)
 }
 
 // failMisuse fails the request for a mistake of the host's, and names it to the host.

@@ -192,7 +192,7 @@ func (l *lane) refuse(m *wire.Message, reason *fault.Error) {
 }
 
 func (c *Conn) logLostCast(operation string, reason *fault.Error) {
-	c.host.Log.Warn("cast failed", "operation", fault.Quote(operation), "cause", fault.Quote(reason.Error()))
+	c.host.Log.Warn("cast failed", "operation", fault.Excerpt(operation), "cause", fault.Excerpt(reason.Error()))
 }
 
 func tooManyInFlight(limit int) *fault.Error {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 )
 
 // A Code names a kind of failure. Operations may add codes of their own.
@@ -96,3 +97,11 @@ func Quote(text string) string {
 	}
 	return strconv.Quote(text)
 }
+
+// Excerpt is Quote for a value in a log, whose handler adds the quotation marks.
+// It still escapes what cannot be printed, since not every handler does.
+func Excerpt(text string) string {
+	return unquoter.Replace(Quote(text))
+}
+
+var unquoter = strings.NewReplacer(`\\`, `\`, `\"`, `"`, `"`, "")

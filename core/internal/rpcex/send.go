@@ -84,7 +84,7 @@ func (c *Conn) request(m *wire.Message) []byte {
 	case refusal == nil:
 		return frame
 	case m.Cast:
-		c.log.Warn("cast not sent", "operation", fault.Quote(m.Operation), "cause", refusal)
+		c.log.Warn("cast not sent", "operation", fault.Excerpt(m.Operation), "cause", refusal)
 	default:
 		c.inbound.Deliver(&wire.Message{Kind: wire.Failed, ID: m.ID, Err: refusal}, 0)
 	}

@@ -3,7 +3,6 @@ package quic
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -90,7 +89,7 @@ func explain(err error) error {
 	case refusal.ErrorCode.IsCryptoError() && !refusal.Remote:
 		// The last error in the chain is the verifier's own.
 		causes := refusal.Unwrap()
-		return fmt.Errorf("TLS: %w", causes[len(causes)-1])
+		return causes[len(causes)-1]
 	default:
 		return err
 	}
