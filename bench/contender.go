@@ -17,7 +17,8 @@ import (
 //
 //	serve                        print the address, and serve
 //	calls ADDRESS IN_FLIGHT MS   warm up for half of MS and print "warm"; measure for MS, and
-//	                             print checked calls/s, and p50 and p99 in microseconds
+//	                             print checked calls/s, and p50 and p99 in microseconds; then the
+//	                             rate of the background load, if there is one
 //	stream ADDRESS MS            the same for the items of one stream, with latencies of 0
 //	allocations ADDRESS          print those of one call, in the server and in the client
 //
@@ -28,6 +29,8 @@ import (
 //	soak ADDRESS                 make a million calls, after 100,000 to get ready
 //	subscriptions ADDRESS COUNT  open quiet subscriptions
 //	connections ADDRESS COUNT    open connections, and make one call on each
+//
+// Each caller in flight has a payload of its own, so that a misrouted reply fails.
 //
 // It always exits at the end of its input. BENCH_IDENTITY names a PEM file with
 // a certificate for localhost and its key.

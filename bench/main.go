@@ -18,7 +18,7 @@ import (
 
 var (
 	build    = flag.String("build", "build", "the build `folder`")
-	rounds   = flag.Int("rounds", 5, "runs of each side of a comparison")
+	rounds   = flag.Int("rounds", 0, "runs of each side of a comparison (default 5 or 7, by the row)")
 	duration = flag.Duration("duration", time.Second, "the measured part of a run")
 	only     = flag.String("only", "", "run only the measurements that match this `regexp`")
 	publish  = flag.Bool("publish", false, "measure nothing, and put the figures of bench.json into docs/performance.md")
@@ -48,8 +48,8 @@ func measure(reportFile string) error {
 	if err != nil {
 		return err
 	}
-	if *rounds < 1 || *duration < 10*time.Millisecond {
-		return errors.New("-rounds must be at least 1, and -duration at least 10ms")
+	if *rounds < 0 || *duration < 10*time.Millisecond {
+		return errors.New("-rounds must not be negative, and -duration must be at least 10ms")
 	}
 	identity := filepath.Join(*build, "bench", "identity.pem")
 	_ = os.Remove(identity) // If this fails, so does the next line.

@@ -24,12 +24,15 @@ func newPlan(build string) plan {
 		ourSync   = contender{"alknet", []string{python, "bench/python/alknet_sync_peer.py"}}
 		ourNode   = contender{"alknet", []string{"node", "bench/node/alknet.mjs"}}
 		ourTLS    = ourGo.with("alknet over tls://", "-scheme=tls")
+		// V8 doubles its young generation when it sees fit, which would look like a leak.
+		ourFixedNode = contender{"alknet", []string{"node", "--min-semi-space-size=16", "--max-semi-space-size=16", "bench/node/alknet.mjs"}}
 
-		grpcGo  = ourGo.with("grpc-go", "-library=grpc")
-		grpcCpp = contender{"gRPC C++", []string{programs + "/grpc_cpp"}}
-		grpcAio = contender{"grpc.aio", []string{python, "bench/python/grpc_peer.py"}}
-		grpcJS  = contender{"grpc-js", []string{"node", "bench/node/grpc.mjs"}}
-		capnweb = contender{"capnweb", []string{"node", "bench/node/capnweb.mjs"}}
+		grpcGo   = ourGo.with("grpc-go", "-library=grpc")
+		grpcCpp  = contender{"gRPC C++", []string{programs + "/grpc_cpp"}}
+		grpcAio  = contender{"grpc.aio", []string{python, "bench/python/grpc_peer.py"}}
+		grpcSync = contender{"sync grpcio", []string{python, "bench/python/grpc_sync_peer.py"}}
+		grpcJS   = contender{"grpc-js", []string{"node", "bench/node/grpc.mjs"}}
+		capnweb  = contender{"capnweb", []string{"node", "bench/node/capnweb.mjs"}}
 
 		many, one, stream = calls(64), calls(1), work{"stream"}
 	)
@@ -53,7 +56,7 @@ func newPlan(build string) plan {
 			{"python_latency", "Python, p50 of one call at a time", one, ourPython, grpcAio, byLatency, 1.5},
 			{"node_calls", "Node, 64 calls in flight", many, ourNode, grpcJS, byRate, 12},
 			{"node_calls_capnweb", "Node, 64 calls in flight", many, ourNode, capnweb, byRate, 1.5},
-			{"node_stream", "Node, items of a stream", stream, ourNode, grpcJS, byRate, 10},
+			{"node_stream", "Node, items of an async generator", stream, ourNode, grpcJS, byRate, 10},
 
 			{"go_calls_tls", "Go, 64 calls in flight over tls://", many, ourTLS, grpcGo, byRate, 0},
 			both("go_connections", "Go, 100 connections with one call each", calls(100), ourGo, "-connections=100", byRate, 0),
@@ -65,7 +68,8 @@ func newPlan(build string) plan {
 			{"go_latency_udp", "Go, p50 of one call at a time", one, ourGo, ourGo.with("bare UDP", "-library=udp"), byLatency, 0},
 			{"c_calls_cpp", "C, 64 calls in flight", many, ourC, grpcCpp, byRate, 0},
 			{"c_queue_calls", "C with a queue, 64 calls in flight", many, ourCQueue, grpcGo, byRate, 0},
-			{"python_sync_latency", "Sync Python, p50 of one call at a time", one, ourSync, grpcAio, byLatency, 0},
+			{"python_sync_latency", "Sync Python, p50 of one call at a time", one, ourSync, grpcSync, byLatency, 0},
+			{"node_stream_sync", "Node, items of a sync generator", stream, ourNode.with("alknet", "--sync"), grpcJS, byRate, 0},
 			{"access_checks", "Go, with a scope required of the caller", many, ourGo.with("alknet", "-guarded"), ourGo.with("alknet without"), byRate, 0.95},
 			{"rpcex", "Go, uncompressed RpcEx", many, ourGo.with("alknet", "-scheme=rpcex+ws"), ourGo.with("JSON over ws://", "-scheme=ws"), byRate, 0.6},
 		},
@@ -79,13 +83,13 @@ func newPlan(build string) plan {
 			{Name: "python_stall", About: "The same", Limit: 16, measure: ourPython.growth("stall")},
 			{Name: "node_stall", About: "The same", Limit: 16, measure: ourNode.growth("stall")},
 			{Name: "python_soak", About: "MiB of growth in a million calls", Limit: 4, measure: ourPython.growth("soak")},
-			{Name: "node_soak", About: "The same", Limit: 4, measure: ourNode.growth("soak")},
+			{Name: "node_soak", About: "The same", Limit: 4, measure: ourFixedNode.growth("soak")},
 		},
 		scalings: []scaling{
-			{Name: "scale_payload", About: "A call of 10 KB, then 100 KB", from: 10_000, setUp: sized("-payload", always), seconds: oneCall},
+			{Name: "scale_payload", About: "A call of 50 KB, then 500 KB", from: 50_000, setUp: sized("-payload", always), seconds: oneCall},
 			{Name: "scale_connections", About: "A call on each of 100 connections, then 1,000", from: 100, setUp: sized("-connections", calls), seconds: oneCallEach},
-			{Name: "scale_operations", About: "Starting with 1,000 operations, then 10,000", from: 1000, setUp: sized("-operations", always), seconds: serverStart},
-			{Name: "scale_in_flight", About: "640 calls in flight, then 6,400", from: 640, setUp: func(n int) (contender, work) { return ourGo, calls(n) }, seconds: oneCallEach},
+			{Name: "scale_operations", About: "Starting with 5,000 operations, then 50,000", from: 5000, setUp: sized("-operations", always), seconds: serverStart},
+			{Name: "scale_in_flight", About: "900 calls in flight, then 9,000", from: 900, setUp: func(n int) (contender, work) { return ourGo, calls(n) }, seconds: oneCallEach},
 		},
 	}
 }

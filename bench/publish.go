@@ -66,8 +66,12 @@ func (o outcome) row() string {
 		target = figure(o.Target)
 	}
 	ratio := fmt.Sprintf("**%s** (%s to %s)", figure(median(o.Ratios)), figure(slices.Min(o.Ratios)), figure(slices.Max(o.Ratios)))
+	rate := pair(ours.Rate, peer.Rate)
+	if ours.Beside > 0 || peer.Beside > 0 {
+		rate += ", beside " + figure(ours.Beside) + " / " + figure(peer.Beside)
+	}
 	return row(o.Name, o.About, o.Peer, ratio, target,
-		pair(ours.Rate, peer.Rate), pair(ours.P50, peer.P50), pair(ours.P99, peer.P99), pair(ours.CPU, peer.CPU))
+		rate, pair(ours.P50, peer.P50), pair(ours.P99, peer.P99), pair(ours.CPU, peer.CPU))
 }
 
 func (f footprint) row() string {

@@ -1,6 +1,9 @@
 package main
 
-import "errors"
+import (
+	"cmp"
+	"errors"
+)
 
 // mostScaling is linear growth, with a margin for noise and for the caches.
 const mostScaling = 15
@@ -23,20 +26,30 @@ func oneCallEach(n int, s sample) float64 { return float64(n) / s.Rate }
 func serverStart(_ int, s sample) float64 { return s.serverStartup.Seconds() }
 
 func (s *scaling) run() error {
-	at := func(n int) (seconds, mebibytes float64, err error) {
-		c, w := s.setUp(n)
-		found, err := c.sample(w, *duration*2)
-		return s.seconds(n, found), found.peakMiB, err
-	}
-	var times, memories []float64
-	for range min(*rounds, 3) {
-		smallTime, smallMemory, smallErr := at(s.from)
-		largeTime, largeMemory, largeErr := at(10 * s.from)
-		if err := errors.Join(smallErr, largeErr); err != nil {
-			return err
+	// The first size is the baseline, whose costs are nearly all fixed.
+	sizes := [...]int{s.from / 100, s.from, s.from * 10}
+	var times, memories [len(sizes)][]float64
+	for range min(cmp.Or(*rounds, 3), 3) {
+		for i, n := range sizes {
+			c, w := s.setUp(n)
+			found, err := c.sample(w, *duration*2)
+			if err != nil {
+				return err
+			}
+			times[i], memories[i] = append(times[i], s.seconds(n, found)), append(memories[i], found.peakMiB)
 		}
-		times, memories = append(times, largeTime/smallTime), append(memories, largeMemory/smallMemory)
 	}
-	s.Time, s.Memory = median(times), median(memories)
-	return nil
+	var timeErr, memoryErr error
+	s.Time, timeErr = factor(times)
+	s.Memory, memoryErr = factor(memories)
+	return errors.Join(timeErr, memoryErr)
+}
+
+// factor leaves out the fixed cost, which would hide growth that is worse than linear.
+func factor(costs [3][]float64) (float64, error) {
+	baseline, small, large := median(costs[0]), median(costs[1]), median(costs[2])
+	if small <= baseline {
+		return 0, errors.New("the smaller size cost no more than the baseline")
+	}
+	return (large - baseline) / (small - baseline), nil
 }

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -15,6 +17,8 @@ type sample struct {
 	P99  float64 `json:"p99_us"`
 	// CPU is that of both processes, for one call or item.
 	CPU float64 `json:"cpu_us"`
+	// Beside is the rate of the background load, if there is one.
+	Beside float64 `json:"beside_per_second,omitempty"`
 
 	peakMiB       float64 // of both processes
 	serverStartup time.Duration
@@ -32,7 +36,11 @@ func (c contender) sample(w work, duration time.Duration) (s sample, err error) 
 		line, lineErr := p.client.line()
 		after, afterErr := p.cpuTime()
 		peak, peakErr := p.mebibytes("VmHWM")
-		_, scanErr := fmt.Sscan(line, &s.Rate, &s.P50, &s.P99)
+		fields := []any{&s.Rate, &s.P50, &s.P99}
+		if len(strings.Fields(line)) > len(fields) {
+			fields = append(fields, &s.Beside)
+		}
+		_, scanErr := fmt.Sscan(line, fields...)
 		s.CPU = (after - before).Seconds() * 1e6 / (s.Rate * duration.Seconds())
 		s.peakMiB, s.serverStartup = peak.Server+peak.Client, p.server.startup
 		return errors.Join(beforeErr, lineErr, afterErr, peakErr, scanErr)
@@ -72,17 +80,33 @@ type outcome struct {
 	PeerMedian sample    `json:"peer_median"`
 }
 
-// run alternates the two sides, so that both see the same noise.
+// schedule is how many pairs of runs to make, and how long to measure each run.
+func (c comparison) schedule() (pairs int, each time.Duration) {
+	switch {
+	case c.peer.command[0] == "node":
+		// Its compiler takes seconds to bring the peers up to speed, which leaves no time for more pairs.
+		return 5, *duration * 4
+	case c.target > 0:
+		return 7, *duration
+	}
+	return 5, *duration
+}
+
+// run alternates the two sides, and which of them goes first, so that both see the same noise.
 func (c comparison) run() (outcome, error) {
 	o := outcome{Name: c.name, About: c.about, Peer: c.peer.name, Target: c.target}
 	var ours, peers []sample
-	each := *duration
-	if c.peer.command[0] == "node" {
-		each *= 4 // Its compiler takes seconds to bring the peers up to speed.
-	}
-	for range *rounds {
-		our, ourErr := c.ours.sample(c.work, each)
-		peer, peerErr := c.peer.sample(c.work, each)
+	pairs, each := c.schedule()
+	for round := range cmp.Or(*rounds, pairs) {
+		var our, peer sample
+		var ourErr, peerErr error
+		if round%2 == 0 {
+			peer, peerErr = c.peer.sample(c.work, each)
+			our, ourErr = c.ours.sample(c.work, each)
+		} else {
+			our, ourErr = c.ours.sample(c.work, each)
+			peer, peerErr = c.peer.sample(c.work, each)
+		}
 		if err := errors.Join(ourErr, peerErr); err != nil {
 			return o, err
 		}
@@ -101,10 +125,11 @@ func medianSample(samples []sample) sample {
 		return median(values)
 	}
 	return sample{
-		Rate: of(func(s sample) float64 { return s.Rate }),
-		P50:  of(func(s sample) float64 { return s.P50 }),
-		P99:  of(func(s sample) float64 { return s.P99 }),
-		CPU:  of(func(s sample) float64 { return s.CPU }),
+		Rate:   of(func(s sample) float64 { return s.Rate }),
+		P50:    of(func(s sample) float64 { return s.P50 }),
+		P99:    of(func(s sample) float64 { return s.P99 }),
+		CPU:    of(func(s sample) float64 { return s.CPU }),
+		Beside: of(func(s sample) float64 { return s.Beside }),
 	}
 }
 

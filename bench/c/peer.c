@@ -13,8 +13,14 @@
 #include <stdlib.h>
 
 enum { ITEM = 1024, ITEMS_BEFORE_STALL = 20000 };
+enum { MESSAGE = PAYLOAD + sizeof "{\"text\":\"\"}" };
 
-static char message[PAYLOAD + sizeof "{\"text\":\"\"}"];
+typedef struct {
+    int64_t start;
+    char message[MESSAGE];
+} caller;
+
+static char message[MESSAGE];
 static char item[ITEM + sizeof "\"\""];
 static alknet_handle peer;
 static alknet_receiver receiver = {.size = sizeof receiver};
@@ -64,19 +70,24 @@ static void end_request(void *user_data, alknet_handle request, const alknet_err
     alknet_close(request);
 }
 
-static void call(int64_t *start) {
-    alknet_receiver timed = receiver;
-    timed.user_data = start;
-    *start = now_ns();
-    check(alknet_call_async(peer, "bench/echo", alknet_text(message), NULL, &timed, NULL, NULL));
+static void write_message(char text[MESSAGE], int number) {
+    snprintf(text, MESSAGE, "{\"text\":\"%0*d\"}", PAYLOAD, number);
 }
 
-static void call_again(void *start, alknet_handle handle, alknet_bytes output,
+static void call(caller *c) {
+    alknet_receiver timed = receiver;
+    timed.user_data = c;
+    c->start = now_ns();
+    check(alknet_call_async(peer, "bench/echo", alknet_text(c->message), NULL, &timed, NULL, NULL));
+}
+
+static void call_again(void *user_data, alknet_handle handle, alknet_bytes output,
                        const alknet_error *error) {
     (void)handle;
-    check(error ? error->status : strcmp(output.data, message) ? ALKNET_INTERNAL : ALKNET_OK);
-    if (record_call(*(int64_t *)start)) {
-        call(start);
+    caller *c = user_data;
+    check(error ? error->status : strcmp(output.data, c->message) ? ALKNET_INTERNAL : ALKNET_OK);
+    if (record_call(c->start)) {
+        call(c);
     }
 }
 
@@ -149,11 +160,12 @@ static void serve(alknet_handle node) {
 }
 
 static void calls(long in_flight, long ms) {
-    int64_t *starts = calloc((size_t)in_flight, sizeof *starts);
-    check(starts ? ALKNET_OK : ALKNET_OVER_CAPACITY);
+    caller *callers = calloc((size_t)in_flight, sizeof *callers);
+    check(callers ? ALKNET_OK : ALKNET_OVER_CAPACITY);
     receiver.on_done = call_again;
     for (long i = 0; i < in_flight; i++) {
-        call(&starts[i]);
+        write_message(callers[i].message, (int)i);
+        call(&callers[i]);
     }
     measure_calls(ms);
 }
@@ -178,7 +190,7 @@ int main(int argc, char **argv) {
               stderr);
         return 2;
     }
-    snprintf(message, sizeof message, "{\"text\":\"%0*d\"}", PAYLOAD, 0);
+    write_message(message, 0);
     snprintf(item, sizeof item, "\"%0*d\"", ITEM, 0);
 
     alknet_handle node;

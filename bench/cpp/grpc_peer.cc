@@ -15,8 +15,6 @@
 
 namespace {
 
-const std::string payload(PAYLOAD, 'x');
-
 [[noreturn]] void fail(const std::string &reason) {
     fprintf(stderr, "grpc_cpp: %s\n", reason.c_str());
     std::_Exit(1);
@@ -62,6 +60,7 @@ void serve() {
 struct Caller {
     bench::Bench::Stub *stub;
     std::latch *stopped;
+    std::string payload;
     bench::Text request, reply;
     std::unique_ptr<grpc::ClientContext> context;
     int64_t start;
@@ -92,7 +91,9 @@ void calls(const char *address, long in_flight, long ms) {
     auto stub = bench::Bench::NewStub(grpc::CreateCustomChannel(address, credentials, arguments));
     std::latch stopped(in_flight);
     std::vector<Caller> callers(in_flight);
-    for (Caller &caller : callers) {
+    for (long number = 0; Caller &caller : callers) {
+        caller.payload = std::to_string(number++);
+        caller.payload.resize(PAYLOAD, 'x');
         caller.stub = stub.get();
         caller.stopped = &stopped;
         caller.call();

@@ -83,12 +83,15 @@ func (c alknetClient) echo(ctx context.Context, text string) (string, error) {
 	return reply.Text, err
 }
 
-func (c alknetClient) echoOrder(ctx context.Context) error {
-	reply, err := core.Call[order](ctx, c.peer, "bench/order", &sampleOrder)
-	if err == nil && !reply.isSample() {
-		return errWrongReply
+func (c alknetClient) orderCall(number int) func(context.Context) error {
+	sent := newOrder(number)
+	return func(ctx context.Context) error {
+		reply, err := core.Call[order](ctx, c.peer, "bench/order", sent)
+		if err == nil && !sent.equal(reply) {
+			return errWrongReply
+		}
+		return err
 	}
-	return err
 }
 
 func (c alknetClient) items(ctx context.Context, text string, each func(string) error) error {
@@ -125,7 +128,7 @@ func allocations() uint64 {
 }
 
 // countAllocations counts those of both whole processes, with QUIC's.
-func (c alknetClient) countAllocations(text string) error {
+func (c alknetClient) countAllocations() error {
 	const inFlight, each = 64, 2000
 	ctx := context.Background()
 	serverBefore, beforeErr := core.Call[uint64](ctx, c.peer, "bench/allocations", nil)
@@ -133,6 +136,7 @@ func (c alknetClient) countAllocations(text string) error {
 	var callers sync.WaitGroup
 	errs := make([]error, inFlight)
 	for i := range inFlight {
+		text := payload(i)
 		callers.Go(func() {
 			for n := 0; n < each && errs[i] == nil; n++ {
 				errs[i] = checkEcho(ctx, c, text)

@@ -62,12 +62,16 @@ func (c grpcClient) echo(ctx context.Context, text string) (string, error) {
 	return reply.GetText(), err
 }
 
-func (c grpcClient) echoOrder(ctx context.Context) error {
-	reply, err := c.stub.EchoOrder(ctx, sampleOrderMessage)
-	if err == nil && !isSampleMessage(reply) {
-		return errWrongReply
+func (c grpcClient) orderCall(number int) func(context.Context) error {
+	want := newOrder(number)
+	sent := want.message()
+	return func(ctx context.Context) error {
+		reply, err := c.stub.EchoOrder(ctx, sent)
+		if err == nil && !want.equalMessage(reply) {
+			return errWrongReply
+		}
+		return err
 	}
-	return err
 }
 
 func (c grpcClient) items(ctx context.Context, text string, each func(string) error) error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -14,12 +15,28 @@ import (
 
 var errWrongReply = errors.New("wrong reply")
 
+// payload is different for each caller, and of the same length for all.
+func payload(caller int) string {
+	number := strconv.Itoa(caller)
+	return strings.Repeat("x", max(*payloadSize-len(number), 0)) + number
+}
+
 func checkEcho(ctx context.Context, c client, text string) error {
 	reply, err := c.echo(ctx, text)
 	if err == nil && reply != text {
 		return errWrongReply
 	}
 	return err
+}
+
+func checkItems(ctx context.Context, c fullClient, text string, count func()) error {
+	return c.items(ctx, text, func(item string) error {
+		if item != text {
+			return errWrongReply
+		}
+		count()
+		return nil
+	})
 }
 
 // window warms up and then measures, with measuring true meanwhile. It returns the seconds measured.
@@ -33,9 +50,10 @@ func window(duration time.Duration, measuring *atomic.Bool) float64 {
 	return time.Since(start).Seconds()
 }
 
-func measureCalls(clients []client, text string, inFlight int, duration time.Duration) error {
+func measureCalls(clients []client, inFlight int, duration time.Duration) error {
 	var (
 		measuring, stopping atomic.Bool
+		besideCount         atomic.Int64
 		callers             sync.WaitGroup
 		latencies           = make([][]time.Duration, inFlight)
 		epoch               = time.Now()
@@ -43,13 +61,17 @@ func measureCalls(clients []client, text string, inFlight int, duration time.Dur
 	ctx, stopBeside := context.WithCancel(context.Background())
 	defer stopBeside()
 	if full, ok := clients[0].(fullClient); ok && *beside != "" {
-		go keepBusy(ctx, full, text)
+		go keepBusy(ctx, full, payload(inFlight), func() {
+			if measuring.Load() {
+				besideCount.Add(1)
+			}
+		})
 	}
 	for i := range inFlight {
-		c := clients[i%len(clients)]
+		c, text := clients[i%len(clients)], payload(i)
 		call := func(ctx context.Context) error { return checkEcho(ctx, c, text) }
 		if full, ok := c.(fullClient); ok && *document {
-			call = full.echoOrder
+			call = full.orderCall(i)
 		}
 		callers.Go(func() {
 			for last := time.Since(epoch); !stopping.Load(); {
@@ -74,17 +96,21 @@ func measureCalls(clients []client, text string, inFlight int, duration time.Dur
 		return errors.New("no call ended in time")
 	}
 	slices.Sort(all)
-	fmt.Println(float64(len(all))/seconds, all[len(all)/2].Seconds()*1e6, all[len(all)*99/100].Seconds()*1e6)
+	fmt.Println(float64(len(all))/seconds, all[len(all)/2].Seconds()*1e6, all[len(all)*99/100].Seconds()*1e6,
+		float64(besideCount.Load())/seconds)
 	return nil
 }
 
-func keepBusy(ctx context.Context, c fullClient, text string) {
+// keepBusy calls count for each item or echo, so that starving them shows.
+func keepBusy(ctx context.Context, c fullClient, text string, count func()) {
 	var err error
 	if *beside == "stream" {
-		err = c.items(ctx, text, func(string) error { return nil })
+		err = checkItems(ctx, c, text, count)
 	}
 	for bulk := strings.Repeat("x", bulkSize); err == nil; {
-		err = checkEcho(ctx, c, bulk)
+		if err = checkEcho(ctx, c, bulk); err == nil {
+			count()
+		}
 	}
 	if ctx.Err() == nil {
 		log.Fatal(err)
@@ -93,7 +119,7 @@ func keepBusy(ctx context.Context, c fullClient, text string) {
 
 const bulkSize = 16 << 20
 
-func measureStream(c fullClient, text string, duration time.Duration) error {
+func measureStream(c fullClient, duration time.Duration) error {
 	var (
 		measuring atomic.Bool
 		seconds   float64
@@ -105,14 +131,10 @@ func measureStream(c fullClient, text string, duration time.Duration) error {
 		seconds = window(duration, &measuring)
 		stop()
 	}()
-	err := c.items(ctx, text, func(item string) error {
-		if item != text {
-			return errWrongReply
-		}
+	err := checkItems(ctx, c, payload(0), func() {
 		if measuring.Load() {
 			count++
 		}
-		return nil
 	})
 	if ctx.Err() == nil {
 		return fmt.Errorf("the stream ended: %w", err)

@@ -14,7 +14,6 @@ import (
 	"os"
 	"runtime/pprof"
 	"strconv"
-	"strings"
 	"time"
 )
 
@@ -41,8 +40,8 @@ type fullClient interface {
 	client
 	// items passes on the items of a stream that repeats text, until ctx ends.
 	items(ctx context.Context, text string, each func(string) error) error
-	// echoOrder checks the reply itself.
-	echoOrder(ctx context.Context) error
+	// orderCall returns a call that echoes the order with this number, and checks the reply.
+	orderCall(number int) func(context.Context) error
 }
 
 type library struct {
@@ -107,19 +106,18 @@ func runClient(lib library, args []string) (err error) {
 			return err
 		}
 	}
-	text := strings.Repeat("x", *payloadSize)
 	full, isFull := clients[0].(fullClient)
 	ours, isOurs := clients[0].(alknetClient)
 
 	switch {
 	case mode == "calls" && len(numbers) == 2 && (isFull || !*document && *beside == ""):
-		return measureCalls(clients, text, numbers[0], time.Duration(numbers[1])*time.Millisecond)
+		return measureCalls(clients, numbers[0], time.Duration(numbers[1])*time.Millisecond)
 	case mode == "stream" && len(numbers) == 1 && isFull:
-		return measureStream(full, text, time.Duration(numbers[0])*time.Millisecond)
+		return measureStream(full, time.Duration(numbers[0])*time.Millisecond)
 	case mode == "connections" && len(numbers) == 1:
 		return openConnections(lib, address, numbers[0])
 	case mode == "allocations" && isOurs:
-		return ours.countAllocations(text)
+		return ours.countAllocations()
 	case mode == "stall" && isOurs:
 		return ours.stall()
 	}

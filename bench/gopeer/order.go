@@ -46,21 +46,25 @@ const orderSchema = `{
   }
 }`
 
-var sampleOrder, sampleOrderMessage = newOrder()
-
-func newOrder() (order, *echopb.Order) {
-	o := order{ID: "order-000123", Customer: customer{"Example Hardware", "orders@example.com"}}
-	m := &echopb.Order{Id: o.ID, Customer: &echopb.Customer{Name: o.Customer.Name, Email: o.Customer.Email}}
+func newOrder(number int) *order {
+	o := &order{ID: fmt.Sprintf("order-%06d", number), Customer: customer{"Example Hardware", "orders@example.com"}}
 	for i := range int32(16) {
 		l := line{fmt.Sprintf("SKU-%05d", i), "Stainless steel hex bolt, M8 by 40", i + 1, 0.25 + float64(i), []string{"fastener", "metric"}}
 		o.Lines = append(o.Lines, l)
-		m.Lines = append(m.Lines, &echopb.Line{Sku: l.SKU, Title: l.Title, Quantity: l.Quantity, Price: l.Price, Tags: l.Tags})
 	}
-	return o, m
+	return o
 }
 
-func (o order) isSample() bool {
-	return o.ID == sampleOrder.ID && o.Customer == sampleOrder.Customer && slices.EqualFunc(o.Lines, sampleOrder.Lines, line.equal)
+func (o *order) message() *echopb.Order {
+	m := &echopb.Order{Id: o.ID, Customer: &echopb.Customer{Name: o.Customer.Name, Email: o.Customer.Email}}
+	for _, l := range o.Lines {
+		m.Lines = append(m.Lines, &echopb.Line{Sku: l.SKU, Title: l.Title, Quantity: l.Quantity, Price: l.Price, Tags: l.Tags})
+	}
+	return m
+}
+
+func (o *order) equal(other order) bool {
+	return o.ID == other.ID && o.Customer == other.Customer && slices.EqualFunc(o.Lines, other.Lines, line.equal)
 }
 
 func (l line) equal(other line) bool {
@@ -68,10 +72,10 @@ func (l line) equal(other line) bool {
 		slices.Equal(l.Tags, other.Tags)
 }
 
-// isSampleMessage does what isSample does, without the reflection of proto.Equal.
-func isSampleMessage(m *echopb.Order) bool {
-	return m.GetId() == sampleOrder.ID && sampleOrder.Customer == customer{m.GetCustomer().GetName(), m.GetCustomer().GetEmail()} &&
-		slices.EqualFunc(m.GetLines(), sampleOrder.Lines, func(m *echopb.Line, l line) bool {
+// equalMessage does what equal does, without the reflection of proto.Equal.
+func (o *order) equalMessage(m *echopb.Order) bool {
+	return m.GetId() == o.ID && o.Customer == customer{m.GetCustomer().GetName(), m.GetCustomer().GetEmail()} &&
+		slices.EqualFunc(m.GetLines(), o.Lines, func(m *echopb.Line, l line) bool {
 			return l.equal(line{m.GetSku(), m.GetTitle(), m.GetQuantity(), m.GetPrice(), m.GetTags()})
 		})
 }

@@ -1,12 +1,14 @@
-// alknet, as a contender.
+// alknet, as a contender. With --sync, the items of a stream come from a sync generator.
+import { parseArgs } from "node:util";
+
 import { connect, Node } from "../../bindings/node/dist/index.js";
 import { check, endOfInput, inParallel, measureCalls, PAYLOAD, readLine, streamMeter } from "./contender.mjs";
 
 const ITEMS_BEFORE_STALL = 20_000;
 
 const callMany = (peer, count) =>
-  inParallel(64, async () => {
-    while (count-- > 0) check(await peer.call("bench/echo", { text: PAYLOAD }));
+  inParallel(64, async (text) => {
+    while (count-- > 0) check(await peer.call("bench/echo", { text }), text);
   });
 
 const clients = {
@@ -41,16 +43,23 @@ const clients = {
   },
 };
 
-const [mode, url, ...rest] = process.argv.slice(2);
+async function* repeat(message) {
+  for (;;) yield message;
+}
+
+function* repeatSync(message) {
+  for (;;) yield message;
+}
+
+const { values, positionals } = parseArgs({ options: { sync: { type: "boolean" } }, allowPositionals: true });
+const [mode, url, ...rest] = positionals;
 if (mode === "serve") {
   const node = new Node();
   node.operation("bench/echo", (message) => message);
   node.operation("bench/flood", function* () {
     for (const item = "x".repeat(1024); ;) yield item;
   });
-  node.operation("bench/items", function* (message) {
-    for (;;) yield message;
-  });
+  node.operation("bench/items", values.sync ? repeatSync : repeat);
   console.log((await node.listen("quic://127.0.0.1:0")).url);
   await endOfInput();
   await node.close();

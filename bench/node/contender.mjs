@@ -2,7 +2,8 @@
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 
-export const PAYLOAD = "x".repeat(100);
+const payload = (caller) => String(caller).padStart(100, "x");
+export const PAYLOAD = payload(0);
 const ITEMS_PER_CLOCK_READ = 64;
 // Durations are counted in steps of 0.1 µs, up to a second.
 const STEPS_PER_MS = 10_000;
@@ -15,21 +16,22 @@ export async function endOfInput() {
   while (!(await readLine()).done);
 }
 
-export function check({ text }) {
-  if (text !== PAYLOAD) throw new Error(`wrong reply ${text}`);
+export function check({ text }, sent) {
+  if (text !== sent) throw new Error(`wrong reply ${text}`);
 }
 
-export const inParallel = (count, task) => Promise.all(Array.from({ length: count }, task));
+/** Runs callers at once, each with a payload of its own. */
+export const inParallel = (count, caller) => Promise.all(Array.from({ length: count }, (_, i) => caller(payload(i))));
 
 /** Keeps calls in flight, checks and times each, and prints the result. */
 export async function measureCalls(echo, inFlight, milliseconds) {
   const histogram = new Uint32Array(LAST_STEP + 1);
   let [warm, calls, stopped] = [false, 0, false];
 
-  async function callInTurn() {
+  async function callInTurn(text) {
     for (;;) {
       const start = performance.now();
-      check(await echo({ text: PAYLOAD }));
+      check(await echo({ text }), text);
       const step = Math.min(Math.round((performance.now() - start) * STEPS_PER_MS), LAST_STEP);
       if (stopped) return;
       if (!warm) continue;
@@ -44,7 +46,8 @@ export async function measureCalls(echo, inFlight, milliseconds) {
     return (step * 1000) / STEPS_PER_MS;
   }
 
-  check(await echo({ text: PAYLOAD })); // A peer that connects on first use does so before the warm-up.
+  // A peer that connects on first use does so before the warm-up.
+  check(await echo({ text: PAYLOAD }), PAYLOAD);
   const load = inParallel(inFlight, callInTurn);
   await sleep(milliseconds / 2);
   console.log("warm");
@@ -63,7 +66,7 @@ export async function measureCalls(echo, inFlight, milliseconds) {
 export function streamMeter(milliseconds) {
   let [warm, count, start] = [false, 0, performance.now()];
   return (item) => {
-    check(item);
+    check(item, PAYLOAD);
     if (++count % ITEMS_PER_CLOCK_READ) return false;
     const elapsed = performance.now() - start;
     if (!warm && elapsed >= milliseconds / 2) {

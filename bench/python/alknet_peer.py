@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from operator import itemgetter
 from typing import Any
 
-from contender import PAYLOAD, check, end_of_input, measure_calls, measure_stream, read_line, say
+from contender import check, end_of_input, measure_calls, measure_stream, payload, read_line, say
 
 import alknet
 
@@ -45,7 +45,7 @@ async def calls(peer: alknet.Peer, in_flight: int, seconds: float) -> None:
 
 
 async def stream(peer: alknet.Peer, seconds: float) -> None:
-    async with peer.subscribe("bench/items", {"text": PAYLOAD}) as items:
+    async with peer.subscribe("bench/items", {"text": payload()}) as items:
         await measure_stream(items, itemgetter("text"), seconds)
     await end_of_input()
 
@@ -64,11 +64,11 @@ async def soak(peer: alknet.Peer) -> None:
     async def run(count: int) -> None:
         turns = iter(range(count))
 
-        async def call_in_turn() -> None:
+        async def call_in_turn(text: str) -> None:
             for _ in turns:
-                check((await peer.call("bench/echo", {"text": PAYLOAD}))["text"])
+                check((await peer.call("bench/echo", {"text": text}))["text"], text)
 
-        await asyncio.gather(*(call_in_turn() for _ in range(64)))
+        await asyncio.gather(*(call_in_turn(payload(i)) for i in range(64)))
 
     await run(100_000)
     say("warm")

@@ -1,12 +1,9 @@
 """alknet.sync on both ends, as a contender: plain handlers, and a thread per call in flight."""
 
 import sys
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from time import perf_counter, sleep
 from typing import Any
 
-from contender import PAYLOAD, Meter, check, say
+from contender import measure_sync_calls, say
 
 import alknet
 
@@ -18,39 +15,16 @@ def serve() -> None:
     def echo(message: Any) -> Any:
         return message
 
-    @node.operation("bench/flood")
-    def flood() -> Iterator[str]:
-        item = "x" * 1024
-        while True:
-            yield item
-
-    @node.operation("bench/items")
-    def items(message: Any) -> Iterator[Any]:
-        while True:
-            yield message
-
     with node:
         say(node.listen("quic://127.0.0.1:0").url)
         sys.stdin.read()
 
 
 def calls(peer: alknet.sync.Peer, in_flight: int, seconds: float) -> None:
-    meter = Meter()
+    def echo(text: str) -> Any:
+        return peer.call("bench/echo", {"text": text})["text"]
 
-    def call_in_turn() -> None:
-        while meter.running:
-            start = perf_counter()
-            check(peer.call("bench/echo", {"text": PAYLOAD})["text"])
-            meter.timings.append(perf_counter() - start)
-
-    with ThreadPoolExecutor(in_flight) as pool:
-        callers = [pool.submit(call_in_turn) for _ in range(in_flight)]
-        sleep(seconds / 2)
-        meter.begin()
-        sleep(seconds)
-        meter.report()
-    for caller in callers:
-        caller.result()
+    measure_sync_calls(echo, in_flight, seconds)
 
 
 match sys.argv[1:]:

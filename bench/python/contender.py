@@ -3,10 +3,10 @@
 import asyncio
 import sys
 from collections.abc import AsyncIterable, Awaitable, Callable
-from time import perf_counter
+from concurrent.futures import ThreadPoolExecutor
+from time import perf_counter, sleep
 from typing import TypeVar
 
-PAYLOAD = "x" * 100
 ITEMS_PER_CLOCK_READ = 64
 # Percentiles come from about this many timings, so that sorting adds little to the CPU per call.
 SORTED_TIMINGS = 20_000
@@ -27,8 +27,12 @@ async def end_of_input() -> None:
     await asyncio.to_thread(sys.stdin.read)
 
 
-def check(text: str) -> None:
-    if text != PAYLOAD:
+def payload(caller: int = 0) -> str:
+    return str(caller).rjust(100, "x")
+
+
+def check(text: str, sent: str) -> None:
+    if text != sent:
         raise RuntimeError(f"wrong reply {text!r}")
 
 
@@ -56,10 +60,10 @@ class Meter:
 async def measure_calls(echo: Echo, in_flight: int, seconds: float) -> None:
     meter = Meter()
 
-    async def call_in_turn() -> None:
+    async def call_in_turn(text: str) -> None:
         while meter.running:
             start = perf_counter()
-            check(await echo(PAYLOAD))
+            check(await echo(text), text)
             meter.timings.append(perf_counter() - start)
 
     async def keep_time() -> None:
@@ -68,17 +72,39 @@ async def measure_calls(echo: Echo, in_flight: int, seconds: float) -> None:
         await asyncio.sleep(seconds)
         meter.report()
 
-    check(await echo(PAYLOAD))  # A peer that connects on first use does so before the warm-up.
-    await asyncio.gather(keep_time(), *(call_in_turn() for _ in range(in_flight)))
+    # A peer that connects on first use does so before the warm-up.
+    check(await echo(payload()), payload())
+    await asyncio.gather(keep_time(), *(call_in_turn(payload(i)) for i in range(in_flight)))
+
+
+def measure_sync_calls(echo: Callable[[str], str], in_flight: int, seconds: float) -> None:
+    meter = Meter()
+
+    def call_in_turn(text: str) -> None:
+        while meter.running:
+            start = perf_counter()
+            check(echo(text), text)
+            meter.timings.append(perf_counter() - start)
+
+    check(echo(payload()), payload())
+    with ThreadPoolExecutor(in_flight) as pool:
+        callers = [pool.submit(call_in_turn, payload(i)) for i in range(in_flight)]
+        sleep(seconds / 2)
+        meter.begin()
+        sleep(seconds)
+        meter.report()
+    for caller in callers:
+        caller.result()
 
 
 async def measure_stream(
     items: AsyncIterable[Item], text_of: Callable[[Item], str], seconds: float
 ) -> None:
     """Reads the clock itself, because a consumer that never waits would starve a timer."""
+    sent = payload()
     warm, count, start = False, 0, perf_counter()
     async for item in items:
-        check(text_of(item))
+        check(text_of(item), sent)
         count += 1
         if count % ITEMS_PER_CLOCK_READ:
             continue

@@ -1,16 +1,15 @@
 """grpc.aio with TLS, as a contender: one channel and one stub, reused for every call."""
 
 import asyncio
-import os
 import sys
 from collections.abc import AsyncIterator
 from operator import attrgetter
-from pathlib import Path
 
 import grpc
-from contender import PAYLOAD, end_of_input, measure_calls, measure_stream, say
+from contender import end_of_input, measure_calls, measure_stream, payload, say
 from echo_pb2 import Text
 from echo_pb2_grpc import BenchServicer, BenchStub, add_BenchServicer_to_server
+from grpc_tls import CHANNEL_CREDENTIALS, CHANNEL_OPTIONS, SERVER_CREDENTIALS
 
 
 class Bench(BenchServicer):
@@ -22,15 +21,10 @@ class Bench(BenchServicer):
             yield request
 
 
-def identity() -> bytes:
-    return Path(os.environ["BENCH_IDENTITY"]).read_bytes()
-
-
 async def serve() -> None:
     server = grpc.aio.server()
     add_BenchServicer_to_server(Bench(), server)
-    credentials = grpc.ssl_server_credentials([(identity(), identity())])
-    port = server.add_secure_port("127.0.0.1:0", credentials)
+    port = server.add_secure_port("127.0.0.1:0", SERVER_CREDENTIALS)
     await server.start()
     say(f"127.0.0.1:{port}")
     await end_of_input()
@@ -38,9 +32,7 @@ async def serve() -> None:
 
 
 def connect(address: str) -> grpc.aio.Channel:
-    credentials = grpc.ssl_channel_credentials(identity())
-    options = [("grpc.ssl_target_name_override", "localhost"), ("grpc.enable_http_proxy", 0)]
-    return grpc.aio.secure_channel(address, credentials, options)
+    return grpc.aio.secure_channel(address, CHANNEL_CREDENTIALS, CHANNEL_OPTIONS)
 
 
 async def calls(address: str, in_flight: int, seconds: float) -> None:
@@ -56,7 +48,7 @@ async def calls(address: str, in_flight: int, seconds: float) -> None:
 
 async def stream(address: str, seconds: float) -> None:
     async with connect(address) as channel:
-        items = BenchStub(channel).Items(Text(text=PAYLOAD))
+        items = BenchStub(channel).Items(Text(text=payload()))
         await measure_stream(items, attrgetter("text"), seconds)
         items.cancel()
         await end_of_input()
