@@ -24,8 +24,9 @@
  * events then wait there until you drain them, on a thread of your own.
  *
  * Growth. A struct that you fill in begins with its size: zero it, then set
- * `size` to sizeof the struct. Structs that the library fills in may gain
- * fields at their end, and enums may gain values.
+ * `size` to sizeof the struct. alknet_error and alknet_event, which the library
+ * allocates, may gain fields at their end, and enums may gain values. You
+ * allocate alknet_bytes and alknet_batch, so those never grow.
  *
  * Fork. The library does not survive fork. In the child, every function that
  * returns a status returns ALKNET_FORKED.
@@ -206,7 +207,7 @@ alknet_status alknet_close(alknet_handle handle);
  *   listener  {"url"}
  *   peer      {"address", "fingerprint", "dialed", "state", "extensions", "services"}
  *   request   {"id", "operation", "provenance", "caller", "internal", "parent_id",
- *              "meta", "timeout_ms", "fingerprint"}
+ *              "is_cast", "meta", "timeout_ms", "fingerprint"}
  *
  *   "peers"        the handles of those that are connected, oldest first
  *   "stats"        {"connections", "calls", "requests"}, where the last two are
@@ -215,6 +216,7 @@ alknet_status alknet_close(alknet_handle handle);
  *   "services"     {name: {"version", "features", "can_call", "can_respond"}}
  *   "caller"       {"id", "scopes", "resources"}, or null
  *   "internal"     true for a nested call, which also has a "parent_id"
+ *   "is_cast"      true if the request gets no answer; end it all the same
  *   "timeout_ms"   the time left, or null
  *   "fingerprint"  of a peer or a request: the other side's certificate's, or null
  */
@@ -431,9 +433,9 @@ typedef struct alknet_responder {
 } alknet_responder;
 
 /*
- * Registers "service/operation" with a node, before that first listens or
- * connects; or with a session, at any time. `spec` is NULL or a JSON object with
- * any of:
+ * Registers "service/operation" with a node, before that first listens, connects
+ * or opens a session; or with a session, at any time. `spec` is NULL or a JSON
+ * object with any of:
  *
  *   "op_type"         "query" (the default), "mutation", "subscription", "pub" or "duplex"
  *   "input_schema"    a JSON Schema that each input must match

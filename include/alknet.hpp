@@ -19,21 +19,27 @@
 
 namespace alknet {
 
+namespace detail {
+class Registrar;
+}
+
 // A failure. A handler throws one to tell its caller what went wrong.
 class Error : public std::runtime_error {
   public:
     Error(std::string code, std::string message, bool retryable = false, std::string details = {})
         : std::runtime_error(code + ": " + message), code_(std::move(code)),
-          message_(std::move(message)), details_(std::move(details)), retryable_(retryable) {}
+          message_(std::move(message)), details_(std::move(details)), status_(status_of(code_)),
+          retryable_(retryable) {}
 
     explicit Error(const alknet_error &e)
         : Error({e.code.data, e.code.len}, {e.message.data, e.message.len}, e.retryable,
                 {e.details.data, e.details.len}) {
         status_ = e.status;
         remote_ = e.remote;
+        reported_ = true;
     }
 
-    // ALKNET_INTERNAL for an operation's own codes, and for an error that you made.
+    // That of the code, and ALKNET_INTERNAL for an operation's own codes.
     alknet_status status() const noexcept { return status_; }
     const std::string &code() const noexcept { return code_; }
     const std::string &message() const noexcept { return message_; }
@@ -42,14 +48,26 @@ class Error : public std::runtime_error {
     bool remote() const noexcept { return remote_; }
 
   private:
+    friend class detail::Registrar;
+
+    static alknet_status status_of(const std::string &code) noexcept {
+        for (int value = ALKNET_NOT_FOUND; value <= ALKNET_INCOMPATIBLE_DIRECTION; value++) {
+            if (auto status = static_cast<alknet_status>(value);
+                code == alknet_status_name(status)) {
+                return status;
+            }
+        }
+        return ALKNET_INTERNAL;
+    }
+
     std::string code_, message_, details_;
-    alknet_status status_ = ALKNET_INTERNAL;
+    alknet_status status_;
     bool retryable_, remote_ = false;
+    bool reported_ = false; // The library made it, as opposed to a handler.
 };
 
 namespace detail {
 
-class Registrar;
 struct Watcher;
 using SharedWatcher = std::shared_ptr<Watcher>;
 
@@ -388,6 +406,7 @@ class Request {
   public:
     const std::string &input() const noexcept { return input_; }
     PeerRef peer() const noexcept { return peer_; }
+    // As alknet_info: has its caller, its meta and whether it is a cast.
     std::string info() const { return detail::fetch(alknet_info, owned_.get()); }
 
     // Invokes operations within this one's reach, with its authority and never its caller's.
@@ -405,7 +424,7 @@ class Request {
     std::optional<std::string> receive() const { return detail::receive(owned_.get()); }
 
     // Waits up to that long for the caller to stop waiting, and says whether it has.
-    bool cancelled(std::chrono::milliseconds wait = {}) const noexcept {
+    bool aborted(std::chrono::milliseconds wait = {}) const noexcept {
         return alknet_request_wait(owned_.get(), detail::bounded(wait)) != ALKNET_OK;
     }
 
@@ -518,11 +537,11 @@ class Registrar {
                     // A nested call's UNAVAILABLE or retryable OVER_CAPACITY would promise that
                     // this handler never ran, and the library's own statuses never cross the
                     // network.
-                    if (error.status() == ALKNET_UNAVAILABLE ||
-                        error.status() >= ALKNET_INVALID_HANDLE) {
+                    if (error.reported_ && (error.status() == ALKNET_UNAVAILABLE ||
+                                            error.status() >= ALKNET_INVALID_HANDLE)) {
                         throw;
                     }
-                    request.fail(error.status() == ALKNET_OVER_CAPACITY
+                    request.fail(error.reported_ && error.status() == ALKNET_OVER_CAPACITY
                                      ? Error(error.code(), error.message())
                                      : error);
                 }

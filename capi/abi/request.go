@@ -241,6 +241,7 @@ func (r *request) info() map[string]any {
 		"provenance":  r.core.Provenance(),
 		"caller":      r.core.Caller(),
 		"internal":    r.core.Internal(),
+		"is_cast":     r.core.IsCast(),
 		"parent_id":   orNull(r.core.ParentID()),
 		"meta":        jsontext.Value(r.core.Meta()),
 		"timeout_ms":  nil,

@@ -70,6 +70,27 @@ void exceptions_become_errors() {
     CHECK(error_of([&] { node.local().call("t/drop"); }).code() == "INTERNAL");
 }
 
+void an_error_has_the_status_of_its_code() {
+    CHECK(alknet::Error("NOT_FOUND", "").status() == ALKNET_NOT_FOUND);
+    CHECK(alknet::Error("INCOMPATIBLE_DIRECTION", "").status() == ALKNET_INCOMPATIBLE_DIRECTION);
+    for (const char *own : {"BUSY", "OK", "UNKNOWN", "INVALID_HANDLE"}) {
+        CHECK(alknet::Error(own, "").status() == ALKNET_INTERNAL);
+    }
+
+    // A handler may promise that nothing ran, but a call that it made cannot.
+    alknet::Node node;
+    for (std::string code : {"UNAVAILABLE", "OVER_CAPACITY"}) {
+        node.operation("own/" + code, [=](Request &) { throw alknet::Error(code, "", true); });
+        node.operation("nested/" + code, R"({"reach":["own/*"]})",
+                       [=](Request &r) { r.env().call("own/" + code); });
+    }
+    for (std::string code : {"UNAVAILABLE", "OVER_CAPACITY"}) {
+        auto own = error_of([&] { node.local().call("own/" + code); });
+        CHECK(own.code() == code && own.retryable());
+        CHECK(!error_of([&] { node.local().call("nested/" + code); }).retryable());
+    }
+}
+
 void answering_later_and_dropping_a_call() {
     alknet::Node node;
     std::promise<Request> held[2];
@@ -82,9 +103,9 @@ void answering_later_and_dropping_a_call() {
 
     std::optional dropped(node.local().call_async("t/hold", "1"));
     Request request = held[1].get_future().get();
-    CHECK(!request.cancelled());
+    CHECK(!request.aborted());
     dropped.reset();
-    CHECK(request.cancelled(30s) && !request.respond("7"));
+    CHECK(request.aborted(30s) && !request.respond("7"));
 }
 
 void stalled_reader_stalls_the_producer() {
@@ -123,7 +144,10 @@ void streams_and_casts() {
         }
         r.complete();
     });
-    server.operation("t/note", [&](Request &r) { r.respond(""), noted.set_value(r.input()); });
+    server.operation("t/note", [&](Request &r) {
+        CHECK(r.info().find(R"("is_cast":true)") != std::string::npos);
+        r.respond(""), noted.set_value(r.input());
+    });
     auto listener = server.listen("wss://127.0.0.1:0");
     alknet::Peer peer = client.connect_async(listener.url()).get();
 
@@ -216,7 +240,7 @@ void draining_past_the_deadline() {
     alknet::Node server(R"({"call_timeout_ms":60000})"), client;
     server.operation("t/wait", subscription, [&](Request &r) {
         started.set_value();
-        r.cancelled(60s);
+        r.aborted(60s);
     });
     auto listener = server.listen("tls://127.0.0.1:0");
     auto peer = client.connect(listener.url());
@@ -252,10 +276,10 @@ void refusing_peers_for_a_stalled_observer_is_logged() {
 
 int main() {
     for (auto test :
-         {calls_in_both_directions, exceptions_become_errors, answering_later_and_dropping_a_call,
-          stalled_reader_stalls_the_producer, streams_and_casts, trust,
-          the_log_has_single_lines_and_no_tokens, draining_past_the_deadline,
-          refusing_peers_for_a_stalled_observer_is_logged}) {
+         {calls_in_both_directions, exceptions_become_errors, an_error_has_the_status_of_its_code,
+          answering_later_and_dropping_a_call, stalled_reader_stalls_the_producer,
+          streams_and_casts, trust, the_log_has_single_lines_and_no_tokens,
+          draining_past_the_deadline, refusing_peers_for_a_stalled_observer_is_logged}) {
         test();
         CHECK(alknet_handle_count() == 0);
     }

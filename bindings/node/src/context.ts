@@ -12,10 +12,14 @@ interface RequestInfo {
   provenance: "local" | "session";
   caller: Required<Identity> | null;
   internal: boolean;
+  is_cast: boolean;
   parent_id: string | null;
   meta: Record<string, any> | null;
   timeout_ms: number | null;
 }
+
+/** Holds the session that a request uses, since dropping it would close it. */
+const sessions = new WeakMap<Context, Session>();
 
 export class Context {
   /** The peer that sent the request, or the first of its ancestors. It can be called in turn. */
@@ -28,8 +32,6 @@ export class Context {
   #fetched: { info: RequestInfo; at: number } | undefined;
   #controller: AbortController | undefined;
   #reason: Error | undefined;
-  /** Dropping it would close it. */
-  #session: Session | undefined;
 
   /** @internal */
   constructor(responder: Responder, request: Handle, peer: Peer, input: unknown) {
@@ -82,6 +84,11 @@ export class Context {
     return this.fetch().info.internal;
   }
 
+  /** Whether the request gets no answer, so that the handler's output is dropped. */
+  get isCast(): boolean {
+    return this.fetch().info.is_cast;
+  }
+
   /** What the caller sent beside the input. */
   get meta(): Record<string, any> {
     return (this.fetch().info.meta ??= {});
@@ -93,14 +100,11 @@ export class Context {
     return info.timeout_ms === null ? undefined : Math.max(0, info.timeout_ms - (performance.now() - at));
   }
 
-  /** The operation's own secrets. */
-  get capabilities(): ReadonlyMap<string, Secret> {
-    return this.#responder.definition.capabilities;
-  }
-
-  /** What the request's nested calls, and theirs in turn, also reach. Set it with useSession. */
-  get session(): Session | undefined {
-    return this.#session;
+  /** Returns one of the operation's own `capabilities`, and throws if it has none of that name. */
+  capability(name: string): Secret {
+    const secret = this.#responder.definition.capabilities.get(name);
+    if (!secret) throw new RangeError(`the operation has no capability ${JSON.stringify(name)}`);
+    return secret;
   }
 
   /** Returns an empty session, with no more authority or reach than this operation has. */
@@ -108,10 +112,11 @@ export class Context {
     return this.#responder.host.newSession(this.#request);
   }
 
+  /** Lets this request's nested calls, and theirs in turn, reach the session's operations. */
   useSession(session: Session): void {
     // One that is closed has no operations.
     if (session.handle) native.useSession(this.#request, session.handle);
-    this.#session = session;
+    sessions.set(this, session);
   }
 
   /** @internal */

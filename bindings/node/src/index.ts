@@ -46,3 +46,6 @@ export type {
   Secret,
   Service,
 } from "./trust.js";
+
+/** That of this package. */
+export const version: string = require("../../../package.json").version;

@@ -10,6 +10,22 @@ function toBase64(bytes: Uint8Array): string {
   return btoa(text);
 }
 
+function isCollection(value: object): boolean {
+  return value instanceof Map || value instanceof Set;
+}
+
+/** Finds a Map or a Set, which leaves no trace in the text if it has fields of its own. */
+function holdsCollection(value: any): boolean {
+  if (typeof value !== "object" || value === null || typeof value.toJSON === "function") return false;
+  if (Array.isArray(value)) return value.some(holdsCollection);
+  if (isCollection(value)) return true;
+  for (const key in value) {
+    const member = value[key];
+    if (typeof member === "object" && Object.hasOwn(value, key) && holdsCollection(member)) return true;
+  }
+  return false;
+}
+
 /** A replacer. It gets what toJSON made of a Buffer or a Date, so it finds those in their holder. */
 function keepOrRefuse(this: any, key: string, value: any): unknown {
   if (typeof value === "number" && !Number.isFinite(value)) throw new RangeError(`it holds ${value}`);
@@ -25,7 +41,8 @@ function keepOrRefuse(this: any, key: string, value: any): unknown {
   if (kind === "Uint8Array" || kind === "Uint8ClampedArray" || kind === "DataView")
     return toBase64(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
   // A Map, a Set, a Promise and their like have contents, but no keys.
-  if (ArrayBuffer.isView(value) || Object.keys(value).length === 0) throw new TypeError(`it holds a ${kind}`);
+  if (ArrayBuffer.isView(value) || isCollection(value) || Object.keys(value).length === 0)
+    throw new TypeError(`it holds a ${kind}`);
   return value;
 }
 
@@ -41,7 +58,7 @@ export function encode(value: unknown, what: string): string {
     if (value instanceof Uint8Array) return `"${toBase64(value)}"`;
     const text: string | undefined = JSON.stringify(value);
     if (text === undefined) throw new TypeError(`it is a ${typeof value}`);
-    return isSuspect(text) ? JSON.stringify(value, keepOrRefuse) : text;
+    return isSuspect(text) || holdsCollection(value) ? JSON.stringify(value, keepOrRefuse) : text;
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message.split("\n")[0] : "its toJSON threw";
     throw new InvalidInputError(`${what} cannot be JSON: ${reason}`, { cause });

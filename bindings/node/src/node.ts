@@ -67,6 +67,10 @@ export class Node extends Registrar {
     if ((options.maxFrameBytes ?? 0) > MAX_FRAME_BYTES) {
       throw new InvalidInputError(`maxFrameBytes must be at most ${MAX_FRAME_BYTES}, to fit a string`);
     }
+    // The library has this option for hosts that take callbacks, and a node here reads a queue.
+    for (const key of ["maxCallbackThreads", "max_callback_threads"]) {
+      if (key in options) throw new InvalidInputError(`config has an unknown key "${key}"`);
+    }
     const observer = { onEvent: this.#onEvent.bind(this) };
     this.#runtime = withOptions(options, (config) => new Runtime(config, observer));
     this.handle = this.#runtime.port.node;
@@ -165,6 +169,11 @@ export class Node extends Registrar {
     } finally {
       await this.close();
     }
+  }
+
+  /** Waits until the node is closed. It holds the process open. */
+  waitClosed(): Promise<void> {
+    return this.local.waitClosed();
   }
 
   /** Closes its listeners and peers, and aborts its handlers' signals. */

@@ -15,6 +15,7 @@ export interface PeerInfo {
   fingerprint?: string | null;
   dialed?: boolean;
   state?: PeerState;
+  extensions?: string[];
   services?: Record<string, object>;
 }
 
@@ -48,6 +49,12 @@ export class Peer extends Target {
   /** Whether this side opened the connection. */
   get dialed(): boolean {
     return this.#info.dialed ?? false;
+  }
+
+  /** The names of the protocol's extensions that the connection uses. */
+  get extensions(): string[] {
+    const { extensions = [] } = describe<PeerInfo>(this.#handle) ?? this.#info;
+    return [...extensions];
   }
 
   /** The agreement on each service that either side has declared. */

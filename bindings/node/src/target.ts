@@ -1,7 +1,7 @@
 /** The five shapes of call. */
 
 import { batch, type BatchCall } from "./batch.js";
-import { toError } from "./errors.js";
+import { InternalError, toError } from "./errors.js";
 import { guardRetries, intercept, type OutgoingCall, type Shape } from "./intercept.js";
 import { checkItems, encode, type Items } from "./json.js";
 import { type Handle, native } from "./native.js";
@@ -106,11 +106,20 @@ export class Target {
       if (source) this.#sendAll(call, source).catch(fail);
     };
     if (this.#runtime.outgoing.length > 0) {
+      let whole = false;
       const attempt = guardRetries(
         () => inbox.received || !!source?.started,
-        (changed: CallOptions) => (start(changed), inbox.finished()),
+        async (changed: CallOptions) => {
+          whole = false;
+          start(changed);
+          await inbox.finished();
+          whole = true;
+        },
       );
-      inbox.endWith(this.#intercept(shape, operation, options, attempt).finally(() => source?.close()));
+      const intercepted = this.#intercept(shape, operation, options, attempt).then(() => {
+        if (!whole) throw new InternalError("an interceptor hid the failure of a stream, or did not wait for its end");
+      });
+      inbox.endWith(intercepted.finally(() => source?.close()));
     } else {
       try {
         start(options);

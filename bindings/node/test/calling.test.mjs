@@ -51,6 +51,7 @@ test("bad arguments are named", async (t) => {
   await assert.rejects(client.connect(LOOPBACK, { caFiles: "a" }), /unknown key "caFiles"/);
   assert.throws(() => new alknet.Node({ maxInFlight: "9" }), /"maxInFlight" has the wrong type/);
   assert.throws(() => new alknet.Node({ maxFrameBytes: 2 ** 30 }), /to fit a string/);
+  assert.throws(() => new alknet.Node({ maxCallbackThreads: 4 }), /unknown key "maxCallbackThreads"/);
   assert.throws(() => client.on("connected", () => {}), /unknown event/);
 });
 
@@ -191,6 +192,14 @@ test("bytes travel as base64, and what JSON would empty is refused", async (t) =
   }
   for (const lost of [new Map([[1, 2]]), new Set([1]), Float32Array.of(1), Promise.resolve(), new Date(NaN)]) {
     await assert.rejects(peer.call("t/echo", { lost }), { code: "INVALID_INPUT" });
+  }
+  for (const collection of [new Map([[1, 2]]), new Set([1])]) {
+    const labelled = Object.assign(collection, { label: "a" });
+    for (const given of [labelled, { a: [labelled] }]) {
+      await assert.rejects(peer.call("t/echo", given), /it holds a (Map|Set)/);
+    }
+    labelled.toJSON = () => collection.size;
+    assert.deepEqual(await peer.call("t/echo", [labelled]), [1]);
   }
   const lookalikes = [{}, { 0: 1 }, { type: "Buffer", data: [1] }, null];
   assert.deepEqual(await peer.call("t/echo", lookalikes), lookalikes);

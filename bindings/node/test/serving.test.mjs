@@ -129,3 +129,26 @@ test("an attempt to connect can be aborted, or time out", async (t) => {
   await assert.rejects(alknet.connect(url, { signal: controller.signal }), alknet.AbortError);
   await assert.rejects(alknet.connect(url, { timeoutMs: 50 }), { code: "UNAVAILABLE", message: /127\.0\.0\.1/ });
 });
+
+test("a peer has extensions, and a handler knows a cast", async (t) => {
+  const noted = event();
+  const { peer, server } = await pair(t, {
+    "t/ask": (_, { isCast }) => isCast,
+    "t/note": (_, { isCast }) => noted.fire(isCast),
+  });
+  assert.equal(await peer.call("t/ask"), false);
+  await peer.cast("t/note");
+  assert.equal(await noted, true);
+  assert.ok(peer.extensions.includes("casts"));
+  assert.deepEqual(server.local.extensions, []);
+});
+
+test("waitClosed lasts as long as the node", async (t) => {
+  const node = openNode(t);
+  const closed = node.waitClosed();
+  assert.equal(await Promise.race([closed, sleep(20, "open")]), "open");
+  await Promise.all([closed, node.close()]);
+  await node.waitClosed();
+});
+
+test("the package has its version", () => assert.match(alknet.version, /^\d+\.\d+\.\d+/));

@@ -30,7 +30,10 @@ test("identities, and their replacement", async (t) => {
 
 test("a capability stays in its handler", async (t) => {
   let secret;
-  const use = (_, { capabilities }) => ({ key: (secret = capabilities.get("key")) });
+  const use = (_, context) => {
+    assert.throws(() => context.capability("absent"), /no capability "absent"/);
+    return { key: (secret = context.capability("key")) };
+  };
   const { peer, logs } = await pair(t, { "t/use": [{ capabilities: { key: "hunter2" } }, use] });
   await assert.rejects(peer.call("t/use"), alknet.InternalError);
   assert.equal(secret.reveal(), "hunter2");
@@ -114,4 +117,15 @@ test("interceptors see every shape, and counters count them", async (t) => {
   await assert.rejects(collect(local.subscribe("t/cut", "hide")), alknet.InternalError);
   assert.deepEqual(seen, ["call", "subscribe", "duplex", "RATE_LIMITED", "INTERNAL"]);
   assert.deepEqual(node.stats().calls, { inFlight: 0, results: { OK: 3, RATE_LIMITED: 1, INTERNAL: 1 } });
+});
+
+test("an outgoing interceptor cannot make a cut stream look complete", async (t) => {
+  const { local } = openNode(t)
+    .interceptOutgoing((_, next) => next().catch(() => {}))
+    .operation("t/cut", function* (cut) {
+      yield 1;
+      if (cut) throw new alknet.OperationError("CUT");
+    });
+  assert.deepEqual(await collect(local.subscribe("t/cut", false)), [1]);
+  await assert.rejects(collect(local.subscribe("t/cut", true)), /hid the failure/);
 });

@@ -168,11 +168,10 @@ async def test_a_batch_may_be_longer_than_the_limit_in_flight(url, limit):
 
 async def test_discovery(url):
     async with alknet.connect(url) as peer:
-        assert alknet.OperationSummary("test/count", "test", "subscription") in (
-            await peer.operations()
-        )
+        count = alknet.OperationSummary(name="test/count", namespace="test", op_type="subscription")
+        assert count in await peer.operations()
         described = await peer.schema("test/fail")
         assert described.input_schema["required"] == ["path"]
-        assert [error.code for error in described.error_schemas] == ["FILE_NOT_FOUND"]
+        assert [error.code for error in described.errors] == ["FILE_NOT_FOUND"]
         with pytest.raises(alknet.NotFound):
             await peer.schema("absent")

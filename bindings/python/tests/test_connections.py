@@ -163,7 +163,7 @@ async def test_limits(url):
             await peer.call("test/echo", "x" * 5000)
         with pytest.raises(alknet.Timeout):
             await peer.call("test/sleep", LONG)
-    with pytest.raises(alknet.InvalidInput, match=r"(?i)max_?depth"):
+    with pytest.raises(alknet.InvalidInput, match="depth is 1, and must be at least 8"):
         await alknet.Node(max_depth=1).listen(ANY_PORT)
 
 
@@ -182,3 +182,19 @@ async def test_connections_leave_no_descriptor(url):
     before = len(os.listdir("/proc/self/fd"))
     await asyncio.gather(*(connect_once() for _ in range(10)))
     await until(lambda: len(os.listdir("/proc/self/fd")) <= before)
+
+
+async def test_a_peer_has_extensions_and_a_handler_knows_a_cast(node):
+    seen = asyncio.Queue()
+
+    @node.operation("note")
+    async def note(ctx):
+        seen.put_nowait((ctx.is_cast, "casts" in ctx.peer.extensions))
+
+    async with serving(node) as peer:
+        await peer.call("note")
+        assert await seen.get() == (False, True)
+        await peer.cast("note")
+        assert await seen.get() == (True, True)
+        assert "casts" in peer.extensions
+        assert node.local.extensions == []

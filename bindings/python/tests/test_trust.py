@@ -36,6 +36,18 @@ async def test_identities_and_their_replacement(caplog):
         assert await peer.call("who", token="listed") is None
 
 
+def test_only_an_id_or_a_code_is_positional():
+    assert alknet.Identity("a", scopes=["s"]).id == alknet.ErrorSpec("a", description="d").code
+    for struct, arguments in [
+        (alknet.Identity, ("a", ["s"])),
+        (alknet.ErrorSpec, ("A", "d")),
+        (alknet.Credentials, ("token",)),
+        (alknet.Counters, (0, {})),
+    ]:
+        with pytest.raises(TypeError, match="positional"):
+            struct(*arguments)
+
+
 def test_a_plain_handler_composes_with_its_own_authority():
     node = alknet.sync.Node()
 
@@ -66,7 +78,7 @@ async def test_a_capability_stays_in_its_handler(node):
     async with node:
         with pytest.raises(alknet.Internal):
             await node.local.call("use")
-    assert kept[0].reveal() == "hunter2"
+    assert kept[0].reveal() == alknet.Secret.reveal(kept[0]) == "hunter2"
     assert f"{kept} {kept[0]}" == "[[secret]] [secret]"
     for leak in pickle.dumps, copy.deepcopy:
         with pytest.raises(TypeError, match="cannot be serialised"):
@@ -126,7 +138,9 @@ async def test_direction():
     )
     async with server, client:
         peer = await client.connect((await server.listen(ANY_PORT)).url)
-        assert peer.services == {"m": alknet.Agreement(2, ["a"], False, False)}
+        assert peer.services == {
+            "m": alknet.Agreement(version=2, features=["a"], can_call=False, can_respond=False)
+        }
         with pytest.raises(alknet.IncompatibleDirection, match='service "m"'):
             await peer.call("m/op")
 

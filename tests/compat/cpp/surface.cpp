@@ -97,7 +97,7 @@ HAS(Request, capability, string(Name) const);
 HAS(Request, new_session, Session() const);
 HAS(Request, use_session, void(const Session &) const);
 HAS(Request, receive, Item() const);
-HAS(Request, cancelled, bool(milliseconds) const noexcept);
+HAS(Request, aborted, bool(milliseconds) const noexcept);
 HAS(Request, emit, void(Text) const);
 HAS(Request, respond, bool(Text) noexcept);
 HAS(Request, complete, bool() noexcept);
@@ -132,7 +132,7 @@ void shortest_calls(Name name, const PeerRef &peer, const Request &request, OnIt
     (void)peer.subscribe(name, name, on_item);
     peer.cast(name);
     (void)peer.import_operations();
-    (void)request.cancelled();
+    (void)request.aborted();
     Node node;
     (void)node.listen(name);
     (void)node.connect(name);

@@ -105,8 +105,8 @@ async def sleep(input: Sleep) -> None:
 
 FILE_NOT_FOUND = alknet.ErrorSpec(
     "FILE_NOT_FOUND",
-    "The file does not exist",
-    {"type": "object", "properties": {"path": {"type": "string"}}, "required": ["path"]},
+    description="The file does not exist",
+    schema={"type": "object", "properties": {"path": {"type": "string"}}, "required": ["path"]},
 )
 
 

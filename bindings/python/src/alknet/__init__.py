@@ -21,7 +21,15 @@ from ._errors import (
 )
 from ._intercept import OutgoingCall
 from ._node import Listener, Node, connect
-from ._options import CallOptions
+from ._options import (
+    CallOptions,
+    ConnectOptions,
+    ImportOptions,
+    ListenOptions,
+    NodeOptions,
+    OperationOptions,
+    UpdateOptions,
+)
 from ._peer import Peer
 from ._subscription import Subscription
 from ._target import Target
@@ -44,6 +52,7 @@ __all__ = [
     "Agreement",
     "Authority",
     "CallOptions",
+    "ConnectOptions",
     "Context",
     "Counters",
     "Credentials",
@@ -53,14 +62,18 @@ __all__ = [
     "Forbidden",
     "Identity",
     "IdentityEntry",
+    "ImportOptions",
     "IncompatibleDirection",
     "Internal",
     "InvalidInput",
+    "ListenOptions",
     "Listener",
     "Node",
+    "NodeOptions",
     "NotFound",
     "OperationDescription",
     "OperationError",
+    "OperationOptions",
     "OperationSummary",
     "OutgoingCall",
     "OverCapacity",
@@ -74,6 +87,7 @@ __all__ = [
     "Timeout",
     "TooLarge",
     "Unavailable",
+    "UpdateOptions",
     "connect",
     "sync",
 ]

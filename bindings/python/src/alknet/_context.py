@@ -32,6 +32,7 @@ class _Info(msgspec.Struct):
     caller: Identity | None
     parent_id: str | None
     internal: bool
+    is_cast: bool
     meta: msgspec.Raw
     timeout_ms: int | None
 
@@ -73,6 +74,11 @@ class BaseContext:
     def internal(self) -> bool:
         """Whether the request is a nested call. Nothing else can make it so."""
         return self._fetch()[0].internal
+
+    @property
+    def is_cast(self) -> bool:
+        """Whether the request gets no answer, so that the handler's output is dropped."""
+        return self._fetch()[0].is_cast
 
     @property
     def parent_id(self) -> str | None:

@@ -24,7 +24,7 @@ G = TypeVar("G", bound=Callable[[Any], Iterator[None]])
 _DEFAULT_THREADS = 256
 
 
-class Counters(msgspec.Struct, frozen=True):
+class Counters(msgspec.Struct, frozen=True, kw_only=True):
     """Counts calls or requests since the node started."""
 
     in_flight: int
@@ -32,7 +32,7 @@ class Counters(msgspec.Struct, frozen=True):
     results: dict[str, int]
 
 
-class Stats(msgspec.Struct, frozen=True):
+class Stats(msgspec.Struct, frozen=True, kw_only=True):
     """A node's counters at one moment. It makes calls, and serves requests."""
 
     connections: int

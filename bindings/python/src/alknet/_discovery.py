@@ -5,10 +5,14 @@ from typing import Any
 import msgspec
 
 
-class ErrorSpec(msgspec.Struct, frozen=True):
+# kw_only spares inherited fields, so the code alone can be given by position.
+class _Coded(msgspec.Struct, frozen=True):
+    code: str
+
+
+class ErrorSpec(_Coded, frozen=True, kw_only=True):
     """Declares an error code of an operation's own."""
 
-    code: str
     description: str = ""
     #: The JSON Schema of the error's details.
     schema: Any = msgspec.field(default_factory=dict)
@@ -16,7 +20,7 @@ class ErrorSpec(msgspec.Struct, frozen=True):
     http_status: int | None = None
 
 
-class OperationSummary(msgspec.Struct, frozen=True):
+class OperationSummary(msgspec.Struct, frozen=True, kw_only=True):
     """One entry of Peer.operations."""
 
     name: str
@@ -25,14 +29,14 @@ class OperationSummary(msgspec.Struct, frozen=True):
     op_type: str
 
 
-class OperationDescription(OperationSummary, frozen=True):
+class OperationDescription(OperationSummary, frozen=True, kw_only=True):
     """The result of Peer.schema."""
 
     visibility: str
     input_schema: Any
     output_schema: Any
     publish_schema: Any = None
-    error_schemas: list[ErrorSpec] = []
+    errors: list[ErrorSpec] = msgspec.field(default_factory=list, name="error_schemas")
     access_control: dict[str, Any] = {}
 
 

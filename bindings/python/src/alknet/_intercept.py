@@ -13,7 +13,7 @@ Interceptor = Callable[[Any], contextlib.AbstractContextManager[object]]
 Shape = Literal["call", "subscribe", "cast", "publish", "duplex"]
 
 
-@dataclass
+@dataclass(kw_only=True)
 class OutgoingCall:
     """A call that is about to be made. An interceptor may change its meta and its token."""
 

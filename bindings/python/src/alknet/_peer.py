@@ -59,6 +59,11 @@ class BasePeer(BaseTarget):
         return bool(self._info.get("dialed"))
 
     @property
+    def extensions(self) -> list[str]:
+        """The names of the protocol's extensions that the connection uses."""
+        return list((describe(self._handle) or self._info).get("extensions", ()))
+
+    @property
     def services(self) -> dict[str, Agreement]:
         """The agreement on each service that either side has declared."""
         info = describe(self._handle) or self._info

@@ -42,7 +42,12 @@ class BaseTarget:
         if not self._runtime.outgoing:
             given = call_options(**options) if options else None
             return start(self._handle, operation, data, given, queue), None
-        call = OutgoingCall(operation, shape, dict(options.get("meta") or {}), options.get("token"))
+        call = OutgoingCall(
+            operation=operation,
+            shape=shape,
+            meta=dict(options.get("meta") or {}),
+            token=options.get("token"),
+        )
         interception = Interception(self._runtime.outgoing, call)
         try:
             changed: CallOptions = {**options, "meta": call.meta or None, "token": call.token}

@@ -6,16 +6,20 @@ from typing import Literal, NoReturn, TypedDict
 import msgspec
 
 
-class Identity(msgspec.Struct, frozen=True):
+# kw_only spares inherited fields, so the ID alone can be given by position.
+class _Identified(msgspec.Struct, frozen=True):
+    id: str
+
+
+class Identity(_Identified, frozen=True, kw_only=True):
     """Who a request was checked as. An identity provider returns one."""
 
-    id: str
     scopes: Sequence[str] = ()
     #: The permitted actions for each type of resource.
     resources: Mapping[str, Sequence[str]] = {}
 
 
-class Credentials(msgspec.Struct, frozen=True):
+class Credentials(msgspec.Struct, frozen=True, kw_only=True):
     """What an identity provider is asked about: a token, or a certificate's fingerprint."""
 
     token: str | None = None
@@ -64,7 +68,7 @@ class Service(TypedDict, total=False):
     features: Sequence[str]
 
 
-class Agreement(msgspec.Struct, frozen=True):
+class Agreement(msgspec.Struct, frozen=True, kw_only=True):
     """What two nodes' declarations of a service come to."""
 
     #: The highest that both speak, or 0.
@@ -77,13 +81,15 @@ class Agreement(msgspec.Struct, frozen=True):
 class Secret:
     """Text that cannot be printed, logged, pickled or sent by accident."""
 
-    __slots__ = ("reveal",)
-
-    #: Returns the text.
-    reveal: Callable[[], str]
+    __slots__ = ("_text",)
 
     def __init__(self, text: str) -> None:
-        self.reveal = lambda: text
+        # A closure hides it from whatever dumps an object's attributes.
+        self._text: Callable[[], str] = lambda: text
+
+    def reveal(self) -> str:
+        """Returns the text."""
+        return self._text()
 
     def __repr__(self) -> str:
         return "[secret]"
