@@ -46,11 +46,28 @@ func cSurface(header, library string) (facts []string, err error) {
 		return nil, err
 	}
 	for _, macro := range macros {
-		if strings.HasPrefix(macro, "#define ALKNET_") && !strings.HasPrefix(macro, "#define ALKNET_VERSION ") {
-			facts = append(facts, strings.TrimSpace(macro))
-		}
+		facts = append(facts, macroFacts(strings.TrimSpace(macro))...)
 	}
 	return facts, nil
+}
+
+func macroFacts(macro string) (facts []string) {
+	var version int
+	if _, err := fmt.Sscanf(macro, "#define ALKNET_ABI_VERSION %d", &version); err == nil {
+		// With a line for each version so far, a rise is an addition and a fall is a break.
+		for earlier := range version {
+			facts = append(facts, fmt.Sprintf("#define ALKNET_ABI_VERSION at least %d", earlier+1))
+		}
+		return facts
+	}
+	switch {
+	case strings.HasPrefix(macro, "#define ALKNET_VERSION "):
+		return []string{"#define ALKNET_VERSION"}
+	case strings.HasPrefix(macro, "#define ALKNET_"):
+		return []string{macro}
+	default:
+		return nil
+	}
 }
 
 func compiler() string { return cmp.Or(os.Getenv("CC"), "cc") }
@@ -114,6 +131,9 @@ func cTypeFacts(name string, t dwarf.Type) (facts []string) {
 		}
 		if len(t.Field) > 0 && t.Field[0].Name == "size" {
 			return facts // It states its own size, so it may grow at the end.
+		}
+		if name == "alknet_error" || name == "alknet_event" {
+			return facts // Only the library allocates these, so they may grow too.
 		}
 		return append(facts, fmt.Sprintf("%s %s: %d bytes", t.Kind, name, t.ByteSize))
 	default:

@@ -1,14 +1,18 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"go/importer"
 	"go/token"
 	"go/types"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 )
+
+var qualifiedName = regexp.MustCompile(`\w+\.\w+`)
 
 // goSurface describes packages from the compiler's export data.
 func goSurface(patterns ...string) (facts []string, err error) {
@@ -16,6 +20,7 @@ func goSurface(patterns ...string) (facts []string, err error) {
 	if err != nil {
 		return nil, err
 	}
+	aliases := map[string]string{}
 	for _, line := range listing {
 		path, export, _ := strings.Cut(line, " ")
 		open := func(string) (io.ReadCloser, error) { return os.Open(export) } //nolint:gosec // The go command names it.
@@ -26,15 +31,37 @@ func goSurface(patterns ...string) (facts []string, err error) {
 		for _, name := range pkg.Scope().Names() {
 			if object := pkg.Scope().Lookup(name); object.Exported() {
 				facts = append(facts, objectFacts(pkg.Name()+"."+name, object)...)
+				if internal, ok := internalTarget(object); ok {
+					aliases[internal] = pkg.Name() + "." + name
+				}
 			}
 		}
 	}
+	// Users know an internal type only by its alias, so it may be moved or renamed.
+	for i, fact := range facts {
+		facts[i] = qualifiedName.ReplaceAllStringFunc(fact, func(name string) string { return cmp.Or(aliases[name], name) })
+	}
 	return facts, nil
+}
+
+// internalTarget spells the type of an internal package that object is an alias of.
+func internalTarget(object types.Object) (string, bool) {
+	if name, ok := object.(*types.TypeName); !ok || !name.IsAlias() {
+		return "", false
+	}
+	target, ok := types.Unalias(object.Type()).(*types.Named)
+	if !ok || target.Obj().Pkg() == nil {
+		return "", false
+	}
+	return spell(target), strings.Contains(target.Obj().Pkg().Path(), "/internal/")
 }
 
 func objectFacts(name string, object types.Object) []string {
 	switch object := object.(type) {
 	case *types.Const:
+		if object.Name() == "Version" { // Each release changes its value.
+			return []string{name + ": const " + spell(object.Type())}
+		}
 		return []string{fmt.Sprintf("%s: const %s = %s", name, spell(object.Type()), object.Val().ExactString())}
 	case *types.TypeName:
 		return goTypeFacts(name, object.Type())

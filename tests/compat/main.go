@@ -14,6 +14,12 @@ import (
 
 var surfaces = map[string]func() ([]string, error){
 	"c": func() ([]string, error) { return cSurface("include/alknet.h", "build/libalknet.so") },
+	"c-options": func() ([]string, error) {
+		return optionsSurface("capi/abi", map[string]string{
+			"nodeConfig": "alknet_open", "connectOptions": "alknet_connect", "operationSpec": "alknet_register",
+		})
+	},
+	"command": func() ([]string, error) { return commandSurface("build/alknet") },
 	"go": func() ([]string, error) {
 		return goSurface("./core", "./capi/abi", "./adaptor/rpcruntime", "./adaptor/rpcbridge")
 	},

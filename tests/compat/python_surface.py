@@ -7,6 +7,8 @@ import griffe
 
 Kind = griffe.ParameterKind
 MARKS = {Kind.var_positional: "*", Kind.var_keyword: "**", Kind.keyword_only: "keyword "}
+# Users get these from the package, and never construct them.
+HANDED_OUT = {"Context", "Listener", "Opening", "Peer", "Session", "Subscription", "Target"}
 
 
 def spell(parameter: griffe.Parameter) -> str:
@@ -30,17 +32,24 @@ def function_facts(path: str, function: griffe.Function) -> Iterator[str]:
     yield f"{path}: {kind}({', '.join(fixed)}) -> {function.returns}"
 
 
-def is_public(name: str) -> bool:
-    return not name.startswith("_") or (name.endswith("__") and name != "__slots__")
+def is_public(owner: str, name: str) -> bool:
+    if name == "__init__":
+        return owner not in HANDED_OUT
+    return not name.startswith("_") or (
+        name.endswith("__") and name not in ("__slots__", "__del__")
+    )
+
+
+def exported(module: griffe.Module | griffe.Alias) -> Iterator[str]:
+    for name in map(str, module.exports):
+        thing = module[name]
+        yield from exported(thing) if thing.is_module else [thing.canonical_path]
 
 
 def mentions(thing: griffe.Object | griffe.Alias) -> Iterator[str]:
     """Yields the full names of the types in a signature or an annotation."""
     annotations = [getattr(thing, "annotation", None)]
-    if thing.name == "__init__":
-        # Constructors that users do not call take the package's inner workings, by position.
-        annotations += [each.annotation for each in thing.parameters if each.kind in MARKS]
-    elif thing.is_function:
+    if thing.is_function:
         for function in thing.overloads or [thing]:
             annotations += [function.returns, *(each.annotation for each in function.parameters)]
     for annotation in annotations:
@@ -54,6 +63,7 @@ class Surface:
 
     def __init__(self, package: griffe.Module) -> None:
         self.package = package
+        self.exported = set(exported(package))
         self.described: set[str] = set()
         self.mentioned: set[str] = set()
 
@@ -66,6 +76,18 @@ class Surface:
                 if package == self.package.name and not (thing := self.package[inner]).is_module:
                     yield from self.facts(f"({thing.name})", thing)
 
+    def bases(self, thing: griffe.Class | griffe.Alias) -> Iterator[str]:
+        """Looks through private bases, whose members count as the class's own."""
+        for base in thing.bases:
+            package, _, inner = base.canonical_path.partition(".")
+            if (
+                package == self.package.name
+                and self.package[inner].canonical_path not in self.exported
+            ):
+                yield from self.bases(self.package[inner])
+            else:
+                yield str(base)
+
     def facts(self, path: str, thing: griffe.Object | griffe.Alias) -> Iterator[str]:
         self.described.add(thing.canonical_path)
         self.mentioned.update(mentions(thing))
@@ -74,10 +96,10 @@ class Surface:
                 yield from self.facts(f"{path}.{name}", thing[name])
         elif thing.is_class:
             yield f"{path}: class"
-            for base in thing.bases:
+            for base in self.bases(thing):
                 yield f"{path}: extends {base}"
             for name, member in thing.all_members.items():
-                if is_public(name):
+                if is_public(thing.name, name):
                     yield from self.facts(f"{path}.{name}", member)
         elif thing.is_function:
             for function in thing.overloads or [thing]:

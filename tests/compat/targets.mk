@@ -11,13 +11,13 @@ $(COMPAT_TOOLS)/installed: tests/compat/requirements.txt $(PY_BUILD)/installed
 	$(PY_INSTALL) --upgrade --target $(@D) -r $<
 	touch $@
 
-test-compat: library node $(COMPAT_TOOLS)/installed
+test-compat: library command node $(COMPAT_TOOLS)/installed
 	$(CXX) -std=c++17 -fsyntax-only -Iinclude tests/compat/cpp/surface.cpp
 	$(COMPAT_ENV) $(GO) test -count=1 ./tests/compat
 	$(COMPAT_ENV) $(GO) run ./tests/compat
 
 # Records additions. FORCE=1 also records removals and changes, which break users.
-record-compat: library node $(COMPAT_TOOLS)/installed
+record-compat: library command node $(COMPAT_TOOLS)/installed
 	$(COMPAT_ENV) $(GO) run ./tests/compat -record $(if $(filter 1,$(FORCE)),-force)
 
 RELEASE_CC_amd64 = x86_64-linux-gnu-gcc

@@ -33,13 +33,23 @@ function parse(file) {
   return module;
 }
 
+// tsc declares `X_base` for a class that extends an expression. Only the type of that is public.
+function inlineBase(statement, declarations) {
+  const definition = (name) =>
+    declarations.find((each) => each.name === name)?.statement.replace(/^[^:=]*[:=] |;$/g, "");
+  return statement.replace(/(?<= extends )[\w$]+_base\b/, (base) => {
+    const type = definition(base);
+    return `(${definition(type) ?? type})`;
+  });
+}
+
 function describe(entry, file, name, seen) {
   if (seen.has(`${file} ${name}`)) return;
   seen.add(`${file} ${name}`);
   const { declarations, links } = parse(file);
   if (links.has(name)) describe(entry, ...links.get(name), seen);
   for (const { statement } of declarations.filter((each) => each.name === name)) {
-    const bare = statement.replace(/^(export |declare )+/, "");
+    const bare = inlineBase(statement, declarations).replace(/^(export |declare )+/, "");
     const hasMembers = /^(abstract class|class|interface) /.test(bare);
     const parts = hasMembers ? bare.replace(/\s*\}$/, "").split(/\n {4}(?=[^\s}\])])/) : [bare];
     for (const part of parts.map(oneLine).filter((each) => !/^(#private|private (?!constructor))/.test(each))) {
