@@ -15,6 +15,8 @@ import (
 type ledger struct {
 	*service
 	runs sync.Map // of *atomic.Int32, by number
+	// noInputStreams leaves out the shapes that RpcEx lacks.
+	noInputStreams bool
 }
 
 func newLedger(t *testing.T) *ledger {
@@ -44,11 +46,13 @@ func (l *ledger) mixedWork(t *testing.T, p *core.Peer, midway func()) {
 			}
 		})
 	}
-	work.Go(func() {
-		if sum, err := sumTo(t, p, "t/sum", items); sum != items*(items-1)/2 {
-			t.Errorf("the sum is %d, %v", sum, err)
-		}
-	})
+	if !l.noInputStreams {
+		work.Go(func() {
+			if sum, err := sumTo(t, p, "t/sum", items); sum != items*(items-1)/2 {
+				t.Errorf("the sum is %d, %v", sum, err)
+			}
+		})
+	}
 	next := 0
 	for got, err := range core.Subscribe[item](t.Context(), p, "t/count", counting{N: items, Size: 300}) {
 		check(t, err)
@@ -58,10 +62,13 @@ func (l *ledger) mixedWork(t *testing.T, p *core.Peer, midway func()) {
 		}
 	}
 	equal(t, next, items)
-	chats(t, p, "t/chat", items)
+	if !l.noInputStreams {
+		chats(t, p, "t/chat", items)
+	}
 }
 
 func TestFaultyNetworks(t *testing.T) {
+	t.Parallel()
 	for name, f := range map[string]faults{
 		"loss":        {loss: 0.05},
 		"reordering":  {jitter: 5 * time.Millisecond},
@@ -72,7 +79,9 @@ func TestFaultyNetworks(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			l := newLedger(t)
-			l.mixedWork(t, newService(t, core.Config{}).connect(t, newDatagramRelay(t, l.listen(t), f).url), func() {})
+			r := newDatagramRelay(t, l.listen(t), f)
+			l.mixedWork(t, newService(t, core.Config{}).connect(t, r.url), func() {})
+			r.inflicted(t, f)
 		})
 	}
 }
@@ -86,10 +95,12 @@ func TestFaultyStreams(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			forSchemes(t, []string{"tls", "wss"}, func(t *testing.T, url string) {
+			forSchemes(t, []string{"tls", "wss", "rpcex+ws"}, func(t *testing.T, url string) {
 				l := newLedger(t)
+				l.noInputStreams = isRpcEx(url)
 				r := newFaultyRelay(t, must(l.Listen(url)).URL(), f)
 				l.mixedWork(t, newService(t, core.Config{}).connect(t, r.url), func() {})
+				r.inflicted(t, f)
 			})
 		})
 	}
@@ -105,34 +116,59 @@ func TestClientThatChangesItsPort(t *testing.T) {
 
 func TestPartitionThatHeals(t *testing.T) {
 	t.Parallel()
-	everyTransport(t, func(t *testing.T, url string) {
+	forSchemes(t, schemesAndRpcEx, func(t *testing.T, url string) {
 		l := newLedger(t)
+		l.noInputStreams = isRpcEx(url)
 		r := newRelay(t, must(l.Listen(url)).URL())
-		l.mixedWork(t, newService(t, core.Config{}).connect(t, r.url), func() {
+		p := newService(t, core.Config{}).connect(t, r.url)
+		var across *core.Stream // The rest of the work may have passed the relay already.
+		l.mixedWork(t, p, func() {
 			r.cut.Store(true)
+			across = must(core.Start(p, core.ShapeCall, "t/once", raw("-1"), nil))
+			eventually(t, "the partition stops something", func() bool { return r.stopped.Load() > 0 })
 			time.AfterFunc(500*time.Millisecond, func() { r.cut.Store(false) })
 		})
+		equal(t, string(must(across.Receive())), "-1")
 	})
+}
+
+// pauses registers t/pause, a subscription that has one item and then waits to be stopped.
+func pauses(t *testing.T, s *service) {
+	t.Helper()
+	check(t, core.HandleSubscription(s, core.Operation{Name: "t/pause"}, func(ctx context.Context, _ raw, emit func(item) error) error {
+		s.counting.Add(1)
+		defer s.counting.Add(-1)
+		if err := emit(item{}); err != nil {
+			return err
+		}
+		<-ctx.Done()
+		return ctx.Err()
+	}))
 }
 
 func TestSilenceIsNoFaultAndAPartitionThatLastsIs(t *testing.T) {
 	t.Parallel()
-	everyTransport(t, func(t *testing.T, url string) {
+	forSchemes(t, schemesAndRpcEx, func(t *testing.T, url string) {
 		config := core.Config{Limits: core.Limits{IdleTimeout: 1500 * time.Millisecond}}
-		s := newService(t, config)
+		s, subscription := newService(t, config), "t/count"
+		if isRpcEx(url) { // Once a write to it blocks, a lost peer passes for a slow reader.
+			pauses(t, s)
+			subscription = "t/pause"
+		}
 		r := newRelay(t, must(s.Listen(url)).URL())
 		p := newService(t, config).connect(t, r.url)
 		failsWith(t, receive(t, hang(t.Context(), p, core.WithTimeout(2*time.Second))), core.CodeTimeout)
 		_ = receive(t, s.stopped)
 
 		outcome := hang(t.Context(), p, core.WithTimeout(time.Hour))
+		eventually(t, "the second call has arrived", func() bool { return len(s.hanging) == 2 })
 		var last error
 		next := 0
-		for got, err := range core.Subscribe[item](t.Context(), p, "t/count", counting{N: -1}) {
+		for got, err := range core.Subscribe[item](t.Context(), p, subscription, counting{N: -1}) {
 			if last = err; err == nil {
 				equal(t, got.I, next)
 				next++
-				r.cut.Store(len(s.hanging) == 2 || r.cut.Load())
+				r.cut.Store(true)
 			}
 		}
 		failsWith(t, last, core.CodeInternal, "connection closed")
@@ -147,10 +183,11 @@ func TestDescriptorsReturnToTheirBaseline(t *testing.T) {
 	open := func() int { return len(must(os.ReadDir("/proc/self/fd"))) }
 	round := func(t *testing.T, url string) {
 		l := newLedger(t)
+		l.noInputStreams = isRpcEx(url)
 		l.mixedWork(t, must(newService(t, core.Config{}).Connect(t.Context(), must(l.Listen(url)).URL())), func() {})
 	}
 	t.Run("warm", func(t *testing.T) { round(t, loopback) })
 	baseline := open()
-	t.Run("all", func(t *testing.T) { everyTransport(t, round) })
+	t.Run("all", func(t *testing.T) { forSchemes(t, schemesAndRpcEx, round) })
 	eventually(t, "the descriptors are closed", func() bool { return open() <= baseline })
 }

@@ -35,6 +35,25 @@ type relay struct {
 	rebind atomic.Bool
 	// What has passed a stream relay.
 	forth, back logBuffer
+	// How often each fault has really happened. stopped counts what met a cut.
+	dropped, duplicated, reordered, delayed, split, stopped atomic.Int64
+}
+
+// inflicted requires that each of the faults has happened, since a test proves nothing otherwise.
+func (r *relay) inflicted(t *testing.T, f faults) {
+	t.Helper()
+	datagrams := strings.HasPrefix(r.url, "quic")
+	for fault, missing := range map[string]bool{
+		"dropped":    f.loss > 0 && r.dropped.Load() == 0,
+		"duplicated": f.duplication > 0 && r.duplicated.Load() == 0,
+		"reordered":  datagrams && f.jitter > 0 && r.reordered.Load() == 0,
+		"delayed":    f.delay > 0 && r.delayed.Load() == 0,
+		"split":      !datagrams && f.largest > 0 && r.split.Load() == 0,
+	} {
+		if missing {
+			t.Errorf("the relay %s nothing", fault)
+		}
+	}
 }
 
 func newRelay(t *testing.T, serverURL string) *relay {
@@ -66,21 +85,37 @@ func newDatagramRelay(t *testing.T, serverURL string, f faults) *relay {
 
 	carry := func(from *net.UDPConn, route func(sender *net.UDPAddr) (*net.UDPConn, *net.UDPAddr)) {
 		dice := rand.New(rand.NewPCG(1, 2))
-		for {
+		var sending sync.Mutex
+		newest := 0 // of the datagrams that have been sent
+		for number := 0; ; number++ {
 			datagram := make([]byte, 1500)
 			size, sender, err := from.ReadFromUDP(datagram)
 			if err != nil {
 				return
 			}
-			if r.cut.Load() || dice.Float64() < f.loss || f.largest > 0 && size > f.largest {
+			if r.cut.Load() {
+				r.stopped.Add(1)
+				continue
+			}
+			if dice.Float64() < f.loss || f.largest > 0 && size > f.largest {
+				r.dropped.Add(1)
 				continue
 			}
 			via, to := route(sender)
-			send := func() { _, _ = via.WriteToUDP(datagram[:size], to) }
+			send := func() {
+				sending.Lock()
+				defer sending.Unlock()
+				if newest = max(newest, number); number < newest {
+					r.reordered.Add(1)
+				}
+				_, _ = via.WriteToUDP(datagram[:size], to)
+			}
 			if dice.Float64() < f.duplication {
+				r.duplicated.Add(1)
 				send()
 			}
 			if late := f.lateness(dice); late > 0 {
+				r.delayed.Add(1)
 				time.AfterFunc(late, send)
 			} else {
 				send()
@@ -128,11 +163,17 @@ func newFaultyStreamRelay(t *testing.T, serverURL string, f faults) *relay {
 		dice := rand.New(rand.NewPCG(1, 2))
 		for buffer := make([]byte, 32<<10); ; {
 			n, err := from.Read(buffer)
-			time.Sleep(f.lateness(dice))
+			if late := f.lateness(dice); late > 0 {
+				r.delayed.Add(1)
+				time.Sleep(late)
+			}
+			if r.cut.Load() {
+				r.stopped.Add(1)
+			}
 			for r.cut.Load() && t.Context().Err() == nil {
 				time.Sleep(time.Millisecond)
 			}
-			if failed := f.writeSplit(io.MultiWriter(record, to), buffer[:n], dice); err != nil || failed != nil {
+			if failed := r.writeSplit(io.MultiWriter(record, to), buffer[:n], f.largest, dice); err != nil || failed != nil {
 				return
 			}
 		}
@@ -151,11 +192,14 @@ func newFaultyStreamRelay(t *testing.T, serverURL string, f faults) *relay {
 	return r
 }
 
-func (f faults) writeSplit(to io.Writer, data []byte, dice *rand.Rand) error {
+func (r *relay) writeSplit(to io.Writer, data []byte, largest int, dice *rand.Rand) error {
 	for len(data) > 0 {
 		size := len(data)
-		if f.largest > 0 {
-			size = min(size, 1+dice.IntN(f.largest))
+		if largest > 0 {
+			size = min(size, 1+dice.IntN(largest))
+		}
+		if size < len(data) {
+			r.split.Add(1)
 		}
 		if _, err := to.Write(data[:size]); err != nil {
 			return err

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -62,7 +63,13 @@ func failsWith(t *testing.T, err error, code core.Code, mentions ...string) *cor
 
 func toJSON(value any) raw { return must(json.Marshal(value)) }
 
-var schemes = []string{"quic", "tls", "unix", "ws", "wss"}
+var (
+	schemes = []string{"quic", "tls", "unix", "ws", "wss"}
+	// RpcEx has no aborts, credit, input streams, schemas or tokens for one request, so not every test can have it.
+	schemesAndRpcEx = append(slices.Clone(schemes), "rpcex+ws")
+)
+
+func isRpcEx(url string) bool { return strings.HasPrefix(url, "rpcex+") }
 
 // forSchemes runs a test for each, with a URL to listen on.
 func forSchemes(t *testing.T, schemes []string, test func(t *testing.T, url string)) {
@@ -70,15 +77,19 @@ func forSchemes(t *testing.T, schemes []string, test func(t *testing.T, url stri
 	for _, scheme := range schemes {
 		t.Run(scheme, func(t *testing.T) {
 			t.Parallel()
-			if scheme == "unix" {
-				dir := must(os.MkdirTemp("", "")) //nolint:usetesting // A socket's path must be short, and the test's name is not.
-				t.Cleanup(func() { _ = os.RemoveAll(dir) })
-				test(t, "unix://"+dir+"/s")
-			} else {
-				test(t, scheme+"://127.0.0.1:0")
-			}
+			test(t, listenURL(t, scheme))
 		})
 	}
+}
+
+func listenURL(t *testing.T, scheme string) string {
+	t.Helper()
+	if scheme != "unix" {
+		return scheme + "://127.0.0.1:0"
+	}
+	dir := must(os.MkdirTemp("", "")) //nolint:usetesting // A socket's path must be short, and the test's name is not.
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return "unix://" + dir + "/s"
 }
 
 func everyTransport(t *testing.T, test func(t *testing.T, url string)) {

@@ -39,7 +39,7 @@ func dialBare(t *testing.T, address string) net.Conn {
 	return conn
 }
 
-func dialSocket(t *testing.T, address string) rawSocket {
+func dialSocket(t *testing.T, address string, subprotocols ...string) rawSocket {
 	t.Helper()
 	s := rawSocket{t: t, conn: dialBare(t, address)}
 	if strings.Contains(address, "#") {
@@ -49,8 +49,9 @@ func dialSocket(t *testing.T, address string) rawSocket {
 	}
 	if strings.HasPrefix(address, "ws") {
 		dial := func(context.Context, string, string) (net.Conn, error) { return s.conn, nil }
+		options := &websocket.DialOptions{HTTPClient: &http.Client{Transport: &http.Transport{DialContext: dial}}, Subprotocols: subprotocols}
 		var err error
-		s.ws, _, err = websocket.Dial(t.Context(), "ws://localhost", &websocket.DialOptions{HTTPClient: &http.Client{Transport: &http.Transport{DialContext: dial}}}) //nolint:bodyclose // The library closes it.
+		s.ws, _, err = websocket.Dial(t.Context(), "ws://localhost", options) //nolint:bodyclose // The library closes it.
 		check(t, err)
 		s.ws.SetReadLimit(-1)
 	}

@@ -26,6 +26,7 @@ const (
 	spareThreads = heldStreams - 2
 	// A silent peer is given up within 20 s, and no call's own deadline passes before 30 s.
 	lossNoticed = 28 * time.Second
+	rpcex       = "rpcex+ws"
 )
 
 // A trial is a client and a server in two processes, with calls in flight between them.
@@ -83,15 +84,24 @@ func TestSignals(t *testing.T) {
 	// The trials mostly wait, and t.Parallel would run only one for each CPU.
 	var trials sync.WaitGroup
 	defer trials.Wait()
+	start := func(scheme, victim, role, fault, survivor string) {
+		name := fmt.Sprintf("%s %s %s under %s over %s", victim, role, fault, survivor, scheme)
+		trials.Go(func() {
+			t.Run(name, func(t *testing.T) { runTrial(t, scheme, victim, survivor, role == "server", faults[fault]) })
+		})
+	}
 	for shift, fault := range []string{"stopped", "continued too late", "killed", "continued in time"} {
 		for i, survivor := range languages {
 			for j, role := range []string{"server", "client"} {
 				victim, scheme := languages[(i+shift)%len(languages)], schemes[(i+shift+len(languages)*j)%len(schemes)]
-				name := fmt.Sprintf("%s %s %s under %s over %s", victim, role, fault, survivor, scheme)
-				trials.Go(func() {
-					t.Run(name, func(t *testing.T) { runTrial(t, scheme, victim, survivor, role == "server", faults[fault]) })
-				})
+				start(scheme, victim, role, fault, survivor)
 			}
+		}
+	}
+	// RpcEx has no abort, so only a loss can end a flight.
+	for i, fault := range []string{"stopped", "killed"} {
+		for j, role := range []string{"server", "client"} {
+			start(rpcex, "go", role, fault, languages[(2*i+j)%len(languages)])
 		}
 	}
 }
@@ -122,13 +132,20 @@ func runTrial(t *testing.T, scheme, victim, survivor string, victimServes bool, 
 	descriptors := r.survivorHas("fd")
 	_, err := core.Call[raw](t.Context(), r.peer, "relay/connect", fields{"url": serving.url})
 	check(t, err)
-	r.abort(r.launch()) // This starts the threads that are made on first use.
+	first := r.launch() // This starts the threads that are made on first use.
+	if scheme != rpcex {
+		r.abort(first)
+	}
 	threads := r.survivorHas("task")
 	if victimServes {
 		descriptors = r.survivorHas("fd") // A client keeps a socket to redial with.
 	}
 
-	fault(r, r.launch())
+	if scheme == rpcex {
+		fault(r, first)
+	} else {
+		fault(r, r.launch())
+	}
 	r.eventually(fmt.Sprintf("the survivor is back at %d descriptors and about %d threads", descriptors, threads), func() bool {
 		return r.survivorHas("fd") <= descriptors && r.survivorHas("task") <= threads+spareThreads
 	})
