@@ -142,10 +142,10 @@ func (s *scene) servedFromNow() func() bool {
 }
 
 const (
-	floodSize = 10 * tightInFlight
+	floodSize = 6 * tightInFlight
 	// A flood reads its answers after each burst, so that it cannot end in a
 	// socket's buffer before the service has felt it.
-	burst = floodSize / 4
+	burst = floodSize / 3
 )
 
 // flood sends frames for at least floodSize IDs, and goes on until the bystander

@@ -118,7 +118,7 @@ func TestPeerThatIgnoresCredit(t *testing.T) {
 	overload{schemes: schemes, register: register, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
 		check(t, s.write(`{"type":"call.requested","id":"a","payload":{"operationId":"/t/slow","once":true,"publish":true}}`))
 		_, codes := s.flood(t, false, func(string) []string {
-			return []string{`{"type":"call.published","id":"a","payload":{"input":"` + strings.Repeat("x", 1000) + `"}}`}
+			return []string{`{"type":"call.published","id":"a","payload":{"input":"` + strings.Repeat("x", 2000) + `"}}`}
 		})
 		equal(t, codes, map[string]int{"OVER_CAPACITY": 1})
 	})
