@@ -11,7 +11,7 @@ import (
 // FuzzNegotiation sends any hello from a plain peer. Whatever the answer, the connection must work on.
 func FuzzNegotiation(f *testing.F) {
 	for _, seed := range []string{
-		`{"extensions":["shared-streams","credit","input-streams","casts","pieces","heartbeat","drain"],"heartbeat_ms":1}`,
+		`{"extensions":["shared-streams","credit","input-streams","casts","pieces","short-frames","heartbeat","drain"],"heartbeat_ms":1}`,
 		`{"max_frame_bytes":4096,"cast_window":-1,"services":{"x":{"direction":"sideways","versions":[0,-1,9]}}}`,
 		`{"max_frame_bytes":1}`, `{"extensions":7}`, `null`, `[]`,
 	} {

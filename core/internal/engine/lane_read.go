@@ -41,20 +41,20 @@ func (l *lane) readFrames() error {
 
 	for {
 		body, keep, readErr := frames.Next()
-		noRoom := errors.Is(readErr, wire.ErrNoRoom)
-		if readErr != nil && !noRoom {
+		noRoom := readErr != nil
+		if noRoom && !errors.Is(readErr, wire.ErrNoRoom) {
 			return readErr
 		}
 		var m wire.Message
 		switch err := decoder.Decode(&m, body, keep); {
+		case err == nil && !noRoom:
+			(*Inbound)(l).Deliver(&m, wire.Cost(body))
 		case errors.Is(err, wire.ErrNoID):
 			return err
 		case noRoom:
 			l.reject(&m, NoRoom())
-		case err != nil:
-			l.reject(&m, fault.New(fault.InvalidInput, "malformed frame: %w", err))
 		default:
-			(*Inbound)(l).Deliver(&m, len(body))
+			l.reject(&m, fault.New(fault.InvalidInput, "malformed frame: %w", err))
 		}
 	}
 }

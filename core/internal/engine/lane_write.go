@@ -40,7 +40,7 @@ type outbox struct {
 	awaitingRoom list.List[*flight]
 }
 
-// send queues m and returns the size of its frame. Sending on a stream that
+// send queues m and returns the cost of its frame. Sending on a stream that
 // the peer has stopped does nothing: its flights have been cut.
 func (l *lane) send(m *wire.Message, share budget.Share) (int, *fault.Error) {
 	l.pressed = true
@@ -59,14 +59,14 @@ func (l *lane) queue(m *wire.Message, share budget.Share) (int, *fault.Error) {
 	}
 	frame := c.encoder.Encode(m)
 	if err := c.checkSize(frame.Len()); err != nil || l.writeDone {
-		return frame.Len(), err
+		return frame.Cost(), err
 	}
 	if m.Kind != wire.Credited && l.goesInBulk(m.ID, frame.Len()) {
-		return frame.Len(), l.queueBulk(m.ID, frame, share)
+		return frame.Cost(), l.queueBulk(m.ID, frame, share)
 	}
 	size, last := wire.PrefixLen+frame.Len(), len(l.chunks)-1
 	if l.backlog == 0 && size <= onePacket && c.isLone(m) && l.sendAtOnce(frame) {
-		return frame.Len(), nil
+		return frame.Cost(), nil
 	}
 	if last < 0 || cap(l.chunks[last])-len(l.chunks[last]) < size {
 		chunk := l.newChunk(size, share)
@@ -77,7 +77,7 @@ func (l *lane) queue(m *wire.Message, share budget.Share) (int, *fault.Error) {
 	}
 	l.chunks[last] = frame.AppendTo(l.chunks[last])
 	l.queued(size)
-	return frame.Len(), nil
+	return frame.Cost(), nil
 }
 
 // isLone reports whether m asks or answers the connection's only call.

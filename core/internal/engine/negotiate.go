@@ -42,7 +42,7 @@ type hello struct {
 type agreement struct {
 	made bool
 
-	sharedStreams, credit, inputStreams, casts, pieces, heartbeat, drain bool
+	sharedStreams, credit, inputStreams, casts, pieces, shortFrames, heartbeat, drain bool
 
 	maxFrame int
 	services map[string]registry.Service // the peer's
@@ -60,6 +60,7 @@ func (a *agreement) extensions() []extension {
 		{"input-streams", &a.inputStreams},
 		{"casts", &a.casts},
 		{"pieces", &a.pieces},
+		{"short-frames", &a.shortFrames},
 		{"heartbeat", &a.heartbeat},
 		{"drain", &a.drain},
 	}
@@ -138,13 +139,14 @@ func (c *Conn) agree(text []byte) *fault.Error {
 	}
 	// Without credit, one stalled stream of items would stall all that share its lane.
 	a.sharedStreams, a.inputStreams, a.casts = a.sharedStreams && a.credit, a.inputStreams && a.credit, a.casts && a.credit
+	a.shortFrames = a.shortFrames && a.credit
 
 	c.mu.Lock()
 	defer c.unlock()
 	if c.agreed.made {
 		return fault.New(fault.InvalidInput, "the connection has been negotiated already")
 	}
-	c.agreed, c.castCredit = a, int(theirs.CastWindow)
+	c.agreed, c.castCredit, c.encoder.Short = a, int(theirs.CastWindow), a.shortFrames
 	c.returnCastCredit()
 	switch {
 	case !a.heartbeat || c.closed != nil:

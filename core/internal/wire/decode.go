@@ -17,13 +17,15 @@ import (
 // ErrNoID marks a malformed frame that cannot be answered.
 var ErrNoID = errors.New(`no string "id"`)
 
+var errBadTimeout = errors.New(`"timeout_ms" is not a number of milliseconds`)
+
 // A Decoder decodes the frames of one stream. It is not safe for concurrent use.
 type Decoder struct {
 	// MaxDepth is how deep a frame may nest.
 	MaxDepth int
 
 	// Consecutive frames mostly repeat these, which saves allocating them.
-	lastID, lastOperation, lastToken string
+	lastID, lastOperation, lastTimeout, lastToken string
 }
 
 // Decode fills m from body. m refers to body only if keep is true.
@@ -31,13 +33,18 @@ type Decoder struct {
 // After an error, m holds whatever could be read of the kind and the ID. If
 // that does not include the ID, the error wraps [ErrNoID].
 func (d *Decoder) Decode(m *Message, body []byte, keep bool) error {
-	if d.decodeUsual(m, body) {
-		if !keep {
-			m.Value = bytes.Clone(m.Value)
+	switch {
+	case isShort(body):
+		if err := d.decodeShort(m, body); err != nil {
+			return err
 		}
-		return nil
+	case !d.decodeUsual(m, body):
+		return d.decodeAny(m, body)
 	}
-	return d.decodeAny(m, body)
+	if !keep {
+		m.Value = append(make([]byte, 0, len(m.Value)), m.Value...)
+	}
+	return nil
 }
 
 // envelope and the payloads below are decoded with goccy's v2 API, which
@@ -114,7 +121,7 @@ func decodeRequest(m *Message, payload jsontext.Value) error {
 	if isSet(fields.Timeout) {
 		milliseconds, ok := numberOf(fields.Timeout)
 		if !ok || milliseconds < 0 {
-			return errors.New(`"timeout_ms" is not a number of milliseconds`)
+			return errBadTimeout
 		}
 		m.Timeout = timeoutOf(milliseconds)
 	}

@@ -19,21 +19,28 @@ var null = []byte("null")
 // its size is known before memory is taken for it.
 type Frame struct {
 	head, value []byte
+	tail        string // empty in a short frame
 }
 
 // Len returns the size of the frame's body, which is what its prefix states.
-func (f Frame) Len() int { return len(f.head) + len(f.value) + len(envelopeEnd) }
+func (f Frame) Len() int { return len(f.head) + len(f.value) + len(f.tail) }
+
+// Cost returns the [Cost] of the frame's body.
+func (f Frame) Cost() int { return Cost(f.head) + len(f.value) + len(f.tail) }
 
 // AppendTo appends the prefix and the body to dst.
 func (f Frame) AppendTo(dst []byte) []byte {
 	dst = binary.BigEndian.AppendUint32(dst, uint32(f.Len())) //nolint:gosec // Senders hold Len to the frame limit.
 	dst = append(dst, f.head...)
 	dst = append(dst, f.value...)
-	return append(dst, envelopeEnd...)
+	return append(dst, f.tail...)
 }
 
 // An Encoder encodes messages. It is not safe for concurrent use.
 type Encoder struct {
+	// Short says that the peer takes short frames.
+	Short bool
+
 	scratch []byte
 }
 
@@ -41,6 +48,11 @@ type Encoder struct {
 // must have passed [CheckValue]. Keys come in the order that Decoder's short
 // cut expects.
 func (e *Encoder) Encode(m *Message) Frame {
+	if e.Short {
+		if head, ok := appendShortHead(e.scratch[:0], m); ok {
+			return Frame{head: e.keep(head), value: orNull(m.Value)}
+		}
+	}
 	head := e.scratch[:0]
 	head = append(head, `{"type":"`...)
 	head = append(head, kindNames[m.Kind]...)
@@ -66,12 +78,16 @@ func (e *Encoder) Encode(m *Message) Frame {
 		}
 	case Completed, Aborted, Pinged, Unknown:
 	}
+	return Frame{head: e.keep(head), value: value, tail: envelopeEnd}
+}
 
+// keep reuses head's memory for the next frame, unless that is large.
+func (e *Encoder) keep(head []byte) []byte {
 	const largestKept = 4 << 10
 	if cap(head) <= largestKept {
 		e.scratch = head
 	}
-	return Frame{head: head, value: value}
+	return head
 }
 
 func appendRequest(dst []byte, m *Message) []byte {
@@ -82,8 +98,7 @@ func appendRequest(dst []byte, m *Message) []byte {
 	dst[start+1] = '/'
 
 	if m.Timeout > 0 {
-		roundedUp := (min(m.Timeout, MaxTimeout) + time.Millisecond - 1) / time.Millisecond
-		dst = strconv.AppendInt(append(dst, `,"timeout_ms":`...), int64(roundedUp), 10)
+		dst = appendTimeout(append(dst, `,"timeout_ms":`...), m.Timeout)
 	}
 	if m.Once {
 		dst = append(dst, `,"once":true`...)
@@ -104,6 +119,11 @@ func appendRequest(dst []byte, m *Message) []byte {
 		dst = append(append(dst, `,"meta":`...), m.Meta...)
 	}
 	return dst
+}
+
+func appendTimeout(dst []byte, timeout time.Duration) []byte {
+	roundedUp := (min(timeout, MaxTimeout) + time.Millisecond - 1) / time.Millisecond
+	return strconv.AppendInt(dst, int64(roundedUp), 10)
 }
 
 func appendString(dst []byte, text string) []byte {

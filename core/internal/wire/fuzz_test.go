@@ -3,9 +3,10 @@ package wire
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
+	"fmt"
 	"io"
 	"reflect"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -31,9 +32,42 @@ func depthOf(value any) (depth int) {
 	return depth + 1
 }
 
+func readString(value json.RawMessage, into *string) bool {
+	return bytes.HasPrefix(value, []byte(`"`)) && json.Unmarshal(value, into) == nil
+}
+
+// inEnvelope spells out a short frame, or returns nothing if it is malformed.
+func inEnvelope(short []byte) []byte {
+	count := map[byte]int{'?': 5, '<': 2, '>': 2}[short[0]]
+	words := strings.SplitN(string(short[1:]), " ", count)
+	value := words[len(words)-1]
+	if len(words) < count || !utf8.Valid(short) || !json.Valid([]byte(value)) {
+		return nil
+	}
+	quoted := func(i int) []byte {
+		text, _ := json.Marshal(words[i])
+		return text
+	}
+	switch short[0] {
+	case '<':
+		return fmt.Appendf(nil, `{"type":"call.responded","id":%s,"payload":{"output":%s}}`, quoted(0), value)
+	case '>':
+		return fmt.Appendf(nil, `{"type":"call.published","id":%s,"payload":{"input":%s}}`, quoted(0), value)
+	}
+	timeout := "null"
+	if milliseconds, err := strconv.ParseUint(words[2], 10, 64); err == nil {
+		timeout = fmt.Sprint(milliseconds)
+	} else if words[2] != "" {
+		return nil
+	}
+	return fmt.Appendf(nil, `{"type":"call.requested","id":%s,"payload":{"once":true,"operationId":%s,"timeout_ms":%s,"auth_token":%s,"input":%s}}`,
+		quoted(0), quoted(1), timeout, quoted(3), value)
+}
+
 // FuzzEnvelope holds the decoder to encoding/json. It differs in three stated
 // ways: it refuses bad UTF-8, it refuses deep nesting, and keys match only in
-// their own letter case, as they do here in a map.
+// their own letter case, as they do here in a map. A short frame must mean what
+// its envelope does.
 func FuzzEnvelope(f *testing.F) {
 	for _, seed := range []string{
 		`{"type":"call.requested","id":"a","payload":{"operationId":"/a/b","timeout_ms":5,"once":true,"auth_token":"t","input":{"a":[1e400]}}}`,
@@ -41,13 +75,18 @@ func FuzzEnvelope(f *testing.F) {
 		`{"type":"call.published","id":"a","payload":{"input":1},"payload":{"input":2}}`,
 		`{"ID":"a","id":"\u0062","type":"call.error","payload":{"code":"X","details":[]}}`,
 		`{"id":"a","type":"call.credit","payload":{"credit":-1e99}}`, `{"id":"` + "\xff" + `"}`, strings.Repeat("[", 40), ``,
+		`?a a/b 5 t {"a": [1]}`, `?a /a/b   null`, `?a a/b -1  1`, `<"\ "é" `, `> 1,"id":"b"`, "<\xff 1", `<a `,
 	} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var m, general Message
 		d := Decoder{MaxDepth: fuzzDepth}
-		err, generalErr := d.Decode(&m, body, false), d.decodeAny(&general, body)
+		err := d.Decode(&m, body, false)
+		if isShort(body) {
+			body = inEnvelope(body)
+		}
+		generalErr := d.decodeAny(&general, body)
 		if (err == nil) != (generalErr == nil) || err == nil && !reflect.DeepEqual(m, general) {
 			t.Fatalf("the short cut gave %+v, %v; the general path %+v, %v", m, err, general, generalErr)
 		}
@@ -64,15 +103,19 @@ func FuzzEnvelope(f *testing.F) {
 		if isUsualValue(body, fuzzDepth-envelopeDepth) && checkAnyValue(body, fuzzDepth) != nil {
 			t.Fatal("the short cut accepts a value that the full check refuses")
 		}
-		if err != nil {
-			return
-		}
 		var envelope, payload map[string]json.RawMessage
 		var id, kind string
-		if !isJSON || errors.Join(json.Unmarshal(body, &envelope), json.Unmarshal(envelope["id"], &id), json.Unmarshal(envelope["type"], &kind)) != nil {
+		isEnvelope := isJSON && json.Unmarshal(body, &envelope) == nil && readString(envelope["id"], &id) && readString(envelope["type"], &kind)
+		hasPayload := json.Unmarshal(envelope["payload"], &payload) == nil
+		needsFields := kindOf(kind) == Requested || kindOf(kind) == Failed
+		switch {
+		case err != nil && isEnvelope && shallow && hasPayload && !needsFields:
+			t.Fatalf("refused what encoding/json accepts: %v", err)
+		case err != nil:
+			return
+		case !isEnvelope:
 			t.Fatal("accepted what encoding/json does not")
 		}
-		_ = json.Unmarshal(envelope["payload"], &payload)
 		value := payload[map[Kind]string{Requested: "input", Published: "input", Responded: "output"}[m.Kind]]
 		if m.ID != id || m.Kind != kindOf(kind) || m.Value != nil && !bytes.Equal(m.Value, orNull(value)) {
 			t.Fatalf("got %+v, and encoding/json %q, %q, %s", m, kind, id, value)
@@ -170,5 +213,24 @@ func TestTheShortCutJudgesEveryByteAtEveryPlace(t *testing.T) {
 	for i := range len(mixed) {
 		spoil(mixed, i)
 	}
-	spoil(`"`+strings.Repeat("x", 4400)+`"`, 255, 256, 257, 258, 264, 273, 288, 2304, 2305, 4352, 4353, 4400, 4401)
+	spoil(`"`+strings.Repeat("x", 100)+`"`, 8, 9, 32, 33, 64, 65, 96, 97, 100, 101)
+}
+
+func TestEveryScanStopsAtTheFirstByteThatIsNotPlain(t *testing.T) {
+	for name, scan := range map[string]func([]byte) int{"best": plainPrefix, "words": plainPrefixByWords} {
+		for size := range 100 {
+			// What lies beyond the end is plain, so reading it would show.
+			text := bytes.Repeat([]byte(" !#[]~\x7f"), 20)[:size]
+			if got := scan(text); got != size {
+				t.Fatalf("by %s, %d of %d plain bytes", name, got, size)
+			}
+			for i := size - 1; i >= 0; i-- {
+				for _, text[i] = range []byte("\x00\x1f\"\\\x80\xff") {
+					if got := scan(text); got != i {
+						t.Fatalf("by %s, %d of %q", name, got, text)
+					}
+				}
+			}
+		}
+	}
 }

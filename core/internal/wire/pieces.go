@@ -30,7 +30,7 @@ func (f Frame) AppendPieces(dst []byte) []byte {
 	var prefix [PrefixLen]byte
 	binary.BigEndian.PutUint32(prefix[:], uint32(f.Len())) //nolint:gosec // Senders hold Len to the frame limit.
 	left, room := PrefixLen+f.Len(), 0
-	for _, part := range [...][]byte{prefix[:], f.head, f.value, []byte(envelopeEnd)} {
+	for _, part := range [...][]byte{prefix[:], f.head, f.value, []byte(f.tail)} {
 		for len(part) > 0 {
 			if room == 0 {
 				room = min(left, pieceBody)
@@ -77,7 +77,7 @@ func (r *Reader) Next() (body []byte, keep bool, err error) {
 			body, keep, isPiece, err = r.nextFrame()
 		}
 		switch {
-		case errors.Is(err, io.EOF) && r.joined.midFrame():
+		case r.joined.midFrame() && errors.Is(err, io.EOF):
 			return nil, false, io.ErrUnexpectedEOF
 		case !isPiece:
 			return body, keep, err

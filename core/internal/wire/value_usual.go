@@ -1,11 +1,6 @@
 package wire
 
-import (
-	"bytes"
-	"encoding/binary"
-	"math/bits"
-	"unicode/utf8"
-)
+import "unicode/utf8"
 
 // isUsualValue is a short cut for [CheckValue]: grammar, UTF-8 and depth in one
 // pass. It declines what is malformed, deep or spaced, for the full check to
@@ -154,49 +149,3 @@ func escapeSize(text []byte) int {
 }
 
 func isHex(c byte) bool { return '0' <= c && c <= '9' || 'a' <= c|0x20 && c|0x20 <= 'f' }
-
-const ones, highs = 0x0101010101010101, 0x8080808080808080
-
-// plainPrefix counts the bytes before a quote, a backslash, a control character
-// or one that is not ASCII, eight at a time.
-func plainPrefix(text []byte) int {
-	rest := text
-	for ; len(rest) >= 8; rest = rest[8:] {
-		if len(text)-len(rest) == longString {
-			rest = skipPlainBlocks(rest)
-		}
-		// With one bit flipped, a quote is the byte just above the controls. A byte's high bit
-		// marks it; a borrow can mark others falsely, but only after the first.
-		w := binary.LittleEndian.Uint64(rest)
-		if marks := (w | (w ^ 0x02*ones - 0x21*ones) | (w ^ '\\'*ones - ones)) & highs; marks != 0 {
-			return len(text) - len(rest) + bits.TrailingZeros64(marks)/8
-		}
-	}
-	for len(rest) > 0 && ' ' <= rest[0] && rest[0] < utf8.RuneSelf && rest[0] != '"' && rest[0] != '\\' {
-		rest = rest[1:]
-	}
-	return len(text) - len(rest)
-}
-
-// longString is the length from which a string is likely to go on for blocks.
-const longString = 256
-
-// skipPlainBlocks has the vectorised search do most of the work. It leaves at least a word.
-func skipPlainBlocks(text []byte) []byte {
-	const size = 2 << 10
-	for ; len(text) >= size+8; text = text[size:] {
-		if bytes.IndexByte(text[:size], '"') >= 0 || bytes.IndexByte(text[:size], '\\') >= 0 {
-			break
-		}
-		var marks uint64
-		for block := text[:size]; len(block) >= 32; block = block[32:] {
-			a, b := binary.LittleEndian.Uint64(block), binary.LittleEndian.Uint64(block[8:])
-			c, d := binary.LittleEndian.Uint64(block[16:]), binary.LittleEndian.Uint64(block[24:])
-			marks |= a | b | c | d | (a - ' '*ones) | (b - ' '*ones) | (c - ' '*ones) | (d - ' '*ones)
-		}
-		if marks&highs != 0 {
-			break
-		}
-	}
-	return text
-}

@@ -178,3 +178,23 @@ func TestFramesSurviveAnySplit(t *testing.T) {
 		}
 	})
 }
+
+func TestShortFramesMeanWhatTheirEnvelopesDo(t *testing.T) {
+	short := map[Kind]int{}
+	e, d := Encoder{Short: true}, Decoder{MaxDepth: DefaultMaxDepth}
+	rapid.Check(t, func(t *rapid.T) {
+		sent := messages.Draw(t, "message")
+		frame := e.Encode(&sent)
+		body := frame.AppendTo(nil)[PrefixLen:]
+		var got Message
+		if err := d.Decode(&got, body, false); err != nil || !reflect.DeepEqual(got, sent) || frame.Cost() != Cost(body) {
+			t.Fatalf("%s gave %+v, %v, at a cost of %d and %d", body, got, err, frame.Cost(), Cost(body))
+		}
+		if isShort(body) {
+			short[sent.Kind]++
+		}
+	})
+	if len(short) != 3 {
+		t.Errorf("short frames by kind: %v", short)
+	}
+}

@@ -4,9 +4,9 @@ from typing import Any
 
 from client import ClientCase
 from connection import INPUT_CREDIT, Call
-from frames import cost, cut, encode
+from frames import cost, cut, encode, encode_short
 
-EXTENSIONS = ["shared-streams", "credit", "input-streams", "casts", "pieces"]
+EXTENSIONS = ["shared-streams", "credit", "input-streams", "casts", "pieces", "short-frames"]
 
 
 class NegotiatingCase(ClientCase):
@@ -129,6 +129,34 @@ class Casts(NegotiatingCase):
             window -= 1
         await self.round_trip(stream)
         self.assertTrue(all(cast.inbox.empty() for cast in casts))
+
+
+class ShortFrames(NegotiatingCase):
+    async def test_request_and_answer(self) -> None:
+        await self.negotiate()
+        call = Call(self.peer, self.peer.open_stream())
+        self.peer.write(call.stream, encode_short("?", call.id, "test/echo", "", "", value=["a b"]))
+        answer = await call.expect("call.responded")
+        self.assertEqual((answer.payload["output"], answer.short), (["a b"], True))
+
+    async def test_timeout(self) -> None:
+        await self.negotiate()
+        call = Call(self.peer, self.peer.open_stream())
+        self.peer.write(call.stream, encode_short("?", call.id, "/test/echo", "0", "", value=1))
+        await self.assert_fails("TIMEOUT", call.output())
+
+    async def test_items(self) -> None:
+        await self.negotiate()
+        call = self.peer.request("/test/sum", once=True, publish=True)
+        self.peer.write(call.stream, b"".join(encode_short(">", call.id, value=i) for i in (3, 4)))
+        call.send("call.completed")
+        self.assertEqual(await call.output(), 7)
+
+    async def test_an_id_that_is_no_word_gets_an_envelope(self) -> None:
+        await self.negotiate()
+        call = Call(self.peer, self.peer.open_stream(), "two words")
+        call.send("call.requested", operationId="/test/echo", input=1, once=True)
+        self.assertFalse((await call.expect("call.responded")).short)
 
 
 class Pieces(NegotiatingCase):

@@ -117,6 +117,8 @@ class Connection(QuicConnectionProtocol):
         decoder = self._decoders.setdefault(stream, Decoder(stream))
         try:
             for event in decoder.feed(data, allow_pieces=self.offers("pieces")):
+                if event.short and not self.offers("short-frames"):
+                    raise ProtocolError("short frames were not offered")
                 self.event_received(event)
         except (ProtocolError, ValueError) as error:
             self.fail(str(error))

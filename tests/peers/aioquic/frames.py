@@ -9,6 +9,8 @@ PREFIX_BYTES = 4
 MAX_FRAME_BYTES = 64 << 20
 PIECE_FLAG = 1 << 31
 MAX_PIECE_BYTES = 32_764
+SHORT_SURCHARGE = 64
+SHORT_MARKS = (b"?", b"<", b">")
 
 
 class ProtocolError(Exception):
@@ -21,9 +23,10 @@ class Event:
     id: str
     payload: dict[str, Any]
     stream: int
-    # The length in the frame's prefix, which is what it costs in credit.
+    # What it costs in credit.
     size: int
     in_pieces: bool
+    short: bool = False
 
 
 def prefixed(body: bytes, flag: int = 0) -> bytes:
@@ -35,8 +38,13 @@ def encode(event_type: str, request_id: str, payload: dict[str, Any]) -> bytes:
     return prefixed(json.dumps(envelope, ensure_ascii=False).encode())
 
 
+def encode_short(mark: str, *words: str, value: Any) -> bytes:
+    return prefixed((mark + " ".join([*words, json.dumps(value, ensure_ascii=False)])).encode())
+
+
 def cost(frame: bytes) -> int:
-    return len(frame) - PREFIX_BYTES
+    body = frame[PREFIX_BYTES:]
+    return len(body) + (SHORT_SURCHARGE if body.startswith(SHORT_MARKS) else 0)
 
 
 def cut(frames: bytes, size: int = MAX_PIECE_BYTES) -> list[bytes]:
@@ -62,10 +70,28 @@ class Decoder:
                 yield self._parse(joined, in_pieces=True)
 
     def _parse(self, body: bytes, *, in_pieces: bool) -> Event:
+        if body.startswith(SHORT_MARKS):
+            size = len(body) + SHORT_SURCHARGE
+            return Event(*_spell_out(body.decode()), self._stream, size, in_pieces, short=True)
         match json.loads(body.decode()):
             case {"type": str(event_type), "id": str(request_id), "payload": dict(payload)}:
                 return Event(event_type, request_id, payload, self._stream, len(body), in_pieces)
         raise ProtocolError(f"not an envelope: {body[:200]!r}")
+
+
+def _spell_out(short: str) -> tuple[str, str, dict[str, Any]]:
+    request_id, rest = short[1:].split(" ", 1)
+    if short[0] == "<":
+        return "call.responded", request_id, {"output": json.loads(rest)}
+    if short[0] == ">":
+        return "call.published", request_id, {"input": json.loads(rest)}
+    operation, timeout, token, value = rest.split(" ", 3)
+    payload = {"operationId": operation, "input": json.loads(value), "once": True}
+    if timeout:
+        payload["timeout_ms"] = int(timeout)
+    if token:
+        payload["auth_token"] = token
+    return "call.requested", request_id, payload
 
 
 def _take_whole(buffer: bytearray, allow_pieces: bool) -> Iterator[tuple[bool, bytes]]:

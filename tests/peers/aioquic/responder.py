@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from connection import INPUT_CREDIT, CallError, Connection
-from frames import Event, ProtocolError, cost, cut, encode
+from frames import Event, ProtocolError, cost, cut, encode, encode_short
 
 PIECES_ABOVE_BYTES = 64 << 10
 EXTENSION_OF_FIELD = {
@@ -71,7 +71,10 @@ class Request:
         """Returns the frame's cost."""
         if self.fields.get("cast"):
             return 0
-        frame = encode(event_type, self.id, payload)
+        if event_type == "call.responded" and self.responder.agreed("short-frames"):
+            frame = encode_short("<", self.id, value=payload["output"])
+        else:
+            frame = encode(event_type, self.id, payload)
         # Once in pieces, always: a later frame must not overtake an earlier one.
         self._in_pieces |= self.responder.agreed("pieces") and cost(frame) > PIECES_ABOVE_BYTES
         self.responder.write(self.stream, b"".join(cut(frame)) if self._in_pieces else frame)
@@ -95,6 +98,8 @@ class Responder(Connection):
         return self.offers(extension) and extension in self.their_offer.get("extensions", [])
 
     def event_received(self, event: Event) -> None:
+        if event.short:
+            self.seen["short"] += 1
         if event.in_pieces:
             self.seen["pieces"] += 1
         if not self._is_ours(event.stream) and event.stream not in self._finishers:

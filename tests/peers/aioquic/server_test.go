@@ -13,7 +13,7 @@ import (
 	"github.com/alknet-go/alknet/core"
 )
 
-var extensions = []string{"casts", "credit", "input-streams", "pieces", "shared-streams"}
+var extensions = []string{"casts", "credit", "input-streams", "pieces", "shared-streams", "short-frames"}
 
 // A server is a connection to server.py, which closes it if we break a rule.
 type server struct {
@@ -167,6 +167,7 @@ func publish(t *testing.T, s server) {
 	must(t, err)
 	equal(t, total, n*(n-1)/2)
 	s.usedIfNegotiated(t, "publish")
+	s.usedIfNegotiated(t, "short")
 }
 
 func duplex(t *testing.T, s server) {

@@ -1,0 +1,12 @@
+package wire
+
+import "golang.org/x/sys/cpu"
+
+const vectorSize = 32
+
+var hasVectors = cpu.X86.HasAVX2
+
+// plainPrefixByVectors needs AVX2, and at least vectorSize bytes.
+//
+//go:noescape
+func plainPrefixByVectors(text []byte) int
