@@ -26,6 +26,7 @@ func FuzzNegotiation(f *testing.F) {
 		}
 		p := dialSocket(t, url)
 		answer := func(id, operation, input string) envelope {
+			id += " " // Such an ID has no short frame.
 			check(t, p.write(requestFrame(id, operation, input)))
 			for {
 				if e := must(p.tryRead()); e.ID == id {

@@ -15,7 +15,8 @@ import (
 // It is safe for concurrent use.
 type Call struct {
 	flight
-	once bool // it takes only the first result
+	once     bool // it takes only the first result
+	reusable bool // no timer or goroutine of the engine's knows it after its result
 
 	// Guarded by conn.mu.
 	counted   bool // it is the host's, and not the protocol's own

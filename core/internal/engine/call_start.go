@@ -122,8 +122,8 @@ func (c *Conn) launch(p *Params, w Waker, now time.Time) (*Call, *fault.Error) {
 	if err := c.wrongDirection(p.Operation, true); err != nil {
 		return nil, err
 	}
-	call := &Call{flight: flight{conn: c, deadline: p.Deadline, waker: w}, once: p.Mode != Subscribe}
-	call.flyer = call
+	call, _ := spareCalls.Get().(*Call)
+	call.conn, call.flyer, call.deadline, call.waker, call.once = c, call, p.Deadline, w, p.Mode != Subscribe
 	if !call.once {
 		call.in = new(inbox)
 	}
@@ -149,6 +149,7 @@ func (c *Conn) launch(p *Params, w Waker, now time.Time) (*Call, *fault.Error) {
 		}
 	default:
 		err = call.send(p, now)
+		call.reusable = p.Mode == Once && call.plain == nil && call.child == nil
 	}
 	if err != nil {
 		if call.counted {

@@ -85,15 +85,11 @@ func (r *Request) checkPublished(item []byte) ([]byte, error) {
 	if schema == nil {
 		return item, nil
 	}
-	cost, refusal := c.reserveCheck(item)
-	if refusal == nil {
-		func() {
-			c.unlock()
-			defer c.mu.Lock()
-			refusal = schema.Check(item, "item")
-		}()
-		c.account.Release(cost)
-	}
+	refusal := func() *fault.Error {
+		c.unlock()
+		defer c.mu.Lock()
+		return c.checkInBudget(schema, item, "item")
+	}()
 	if refusal == nil {
 		return item, nil
 	}

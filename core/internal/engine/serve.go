@@ -244,33 +244,34 @@ func (r *Request) turnAway(reason error) {
 
 func (r *Request) checkInput() *fault.Error {
 	c := r.conn
-	if len(r.input) > smallFrame {
-		ctx := r.Context()
-		select {
-		case c.checking <- struct{}{}:
-			defer func() { <-c.checking }()
-		case <-ctx.Done():
-			return Cancelled(ctx.Err())
-		}
-		c.mu.Lock()
-		cost, refusal := c.reserveCheck(r.input)
-		c.mu.Unlock()
-		if refusal != nil {
-			return refusal
-		}
-		defer (*readBudget)(c).Release(cost)
+	if len(r.input) <= smallFrame {
+		return r.entry.Input.Check(r.input, "input")
 	}
-	return r.entry.Input.Check(r.input, "input")
+	ctx := r.Context()
+	select {
+	case c.checking <- struct{}{}:
+		defer func() { <-c.checking }()
+	case <-ctx.Done():
+		return Cancelled(ctx.Err())
+	}
+	return c.checkInBudget(r.entry.Input, r.input, "input")
 }
 
-// reserveCheck takes from the budget what a schema check of value will need,
+// checkInBudget takes from the budget what a full check of value will need,
 // which can be a hundred times its size.
-func (c *Conn) reserveCheck(value []byte) (int, *fault.Error) {
-	cost := registry.CheckCost(value)
-	if !c.account.Reserve(cost, budget.Admit) {
-		return 0, fault.New(fault.OverCapacity, "no room in the memory budget for the %d bytes that the schema check needs", cost)
+func (c *Conn) checkInBudget(schema *registry.Validator, value []byte, what string) *fault.Error {
+	if schema.AcceptsAtOnce(value) {
+		return nil
 	}
-	return cost, nil
+	cost := registry.CheckCost(value)
+	c.mu.Lock()
+	reserved := c.account.Reserve(cost, budget.Admit)
+	c.mu.Unlock()
+	if !reserved {
+		return fault.New(fault.OverCapacity, "no room in the memory budget for the %d bytes that the schema check needs", cost)
+	}
+	defer (*readBudget)(c).Release(cost)
+	return schema.CheckFully(value, what)
 }
 
 // recover, when deferred, turns a panic into the failure of this request alone.

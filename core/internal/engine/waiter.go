@@ -41,10 +41,18 @@ func (w Waiter) Next(ctx context.Context, call *Call) ([]byte, error) {
 	}
 }
 
-// Result is Next for a call that has only just started.
+var spareCalls = sync.Pool{New: func() any { return new(Call) }}
+
+// Result is Next for a call that has only just started. If that takes one
+// result, it must not be used again.
 func (w Waiter) Result(ctx context.Context, call *Call) ([]byte, error) {
 	w.wait(ctx)
-	return w.Next(ctx, call)
+	result, err := w.Next(ctx, call)
+	if call.reusable && err == nil {
+		*call = Call{}
+		spareCalls.Put(call)
+	}
+	return result, err
 }
 
 func (w Waiter) wait(ctx context.Context) {

@@ -88,7 +88,7 @@ func TestAnOutlineAcceptsOnlyWhatTheFullCheckDoes(t *testing.T) {
 		v, err := compile([]byte(schema))
 		for i := 0; i < 40 && v != nil && err == nil; i++ {
 			value := []byte(d.value(2))
-			refusal := v.checkFully(value, "input")
+			refusal := v.CheckFully(value, "input")
 			if refusal == nil {
 				matching++
 			}

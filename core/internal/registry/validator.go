@@ -56,13 +56,17 @@ func (noLoader) Load(string) (any, error) {
 
 // Check returns nil if value, which is valid JSON, matches the schema. what names the value.
 func (v *Validator) Check(value []byte, what string) *fault.Error {
-	if v.outline.accepts(value) {
+	if v.AcceptsAtOnce(value) {
 		return nil
 	}
-	return v.checkFully(value, what)
+	return v.CheckFully(value, what)
 }
 
-func (v *Validator) checkFully(value []byte, what string) *fault.Error {
+// AcceptsAtOnce is the part of Check that needs no memory. If it reports false, value may still match.
+func (v *Validator) AcceptsAtOnce(value []byte) bool { return v.outline.accepts(value) }
+
+// CheckFully is the rest of Check, which needs up to [CheckCost].
+func (v *Validator) CheckFully(value []byte, what string) *fault.Error {
 	document, err := parse(value)
 	if err != nil {
 		return fault.New(fault.InvalidInput, "%s cannot be checked against its schema: %s", what, clip(err.Error()))
