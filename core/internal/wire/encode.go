@@ -41,7 +41,8 @@ type Encoder struct {
 	// Short says that the peer takes short frames.
 	Short bool
 
-	scratch []byte
+	scratch                          []byte
+	lastID, lastOperation, lastToken string
 }
 
 // Encode returns m's frame, which is valid until the next call. The JSON in m
@@ -49,7 +50,7 @@ type Encoder struct {
 // cut expects.
 func (e *Encoder) Encode(m *Message) Frame {
 	if e.Short {
-		if head, ok := appendShortHead(e.scratch[:0], m); ok {
+		if head, ok := e.appendShortHead(e.scratch[:0], m); ok {
 			return Frame{head: e.keep(head), value: orNull(m.Value)}
 		}
 	}

@@ -37,14 +37,15 @@ func Cost(body []byte) int {
 }
 
 // appendShortHead reports false if m has no short form.
-func appendShortHead(dst []byte, m *Message) ([]byte, bool) {
+func (e *Encoder) appendShortHead(dst []byte, m *Message) ([]byte, bool) {
 	switch {
-	case !isWord(m.ID):
+	case !isWord(m.ID, &e.lastID):
 	case m.Kind == Responded:
 		return appendWord(append(dst, responseMark), m.ID), true
 	case m.Kind == Published:
 		return appendWord(append(dst, itemMark), m.ID), true
-	case m.Kind == Requested && m.Once && !m.Publish && !m.Cast && m.Credit == 0 && len(m.Meta) == 0 && isWord(m.Operation) && isWord(m.Token):
+	case m.Kind == Requested && m.Once && !m.Publish && !m.Cast && m.Credit == 0 && len(m.Meta) == 0 &&
+		isWord(m.Operation, &e.lastOperation) && isWord(m.Token, &e.lastToken):
 		dst = appendWord(appendWord(append(dst, requestMark), m.ID), m.Operation)
 		if m.Timeout > 0 {
 			dst = appendTimeout(dst, m.Timeout)
@@ -54,7 +55,16 @@ func appendShortHead(dst []byte, m *Message) ([]byte, bool) {
 	return dst, false
 }
 
-func isWord(text string) bool { return strings.IndexByte(text, ' ') < 0 && utf8.ValidString(text) }
+// isWord keeps the last word that passed, which is likely to come again.
+func isWord(text string, last *string) bool {
+	if text != *last {
+		if strings.IndexByte(text, ' ') >= 0 || !utf8.ValidString(text) {
+			return false
+		}
+		*last = text
+	}
+	return true
+}
 
 func appendWord(dst []byte, word string) []byte { return append(append(dst, word...), ' ') }
 
