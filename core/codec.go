@@ -58,3 +58,11 @@ func decode[T any](data []byte) (T, error) {
 	err := jsonv2.UnmarshalOf(data, &value, decoding)
 	return value, err
 }
+
+// spareAfter returns the memory of data, once a T has been decoded from it, if that is free and worth keeping.
+func spareAfter[T any](data []byte) []byte {
+	if _, raw := any((*T)(nil)).(*json.RawMessage); raw || cap(data) > 4<<10 {
+		return nil
+	}
+	return data
+}

@@ -62,13 +62,15 @@ func (s *sender) finish(outcome error) {
 func results[T any](s *sender) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		defer s.Abort()
+		var buffer []byte
 		for {
-			data, err := s.call.Receive()
+			data, err := s.call.Receive(buffer)
 			if isEnd(err) {
 				s.finish(nil)
 				return
 			}
 			value, err := decodeResult[T](data, err)
+			buffer = spareAfter[T](data)
 			if err != nil || s.call.TakesOne() {
 				s.finish(err)
 			}

@@ -38,7 +38,7 @@ func (s *Stream) inner() *engine.Call { return (*engine.Call)(s) }
 func (s *Stream) Poll() (json.RawMessage, error) { return s.inner().Poll() }
 
 // Receive is Poll that waits.
-func (s *Stream) Receive() (json.RawMessage, error) { return s.inner().Receive() }
+func (s *Stream) Receive() (json.RawMessage, error) { return s.inner().Receive(nil) }
 
 // Send sends an item of the call's input stream, and waits while the handler is
 // behind. After an error the call is over.

@@ -66,7 +66,7 @@ func (call *Call) receiveResult(l *lane, r result) {
 	case !call.once:
 		refusal = call.put(l, r)
 	case call.conn.account.Reserve(r.size, budget.Finish):
-		call.output = r
+		call.output = result{wire.Keep(r.value), r.size}
 	default:
 		refusal = overBudget(r.size)
 	}
@@ -87,14 +87,14 @@ func (call *Call) receiveResult(l *lane, r result) {
 func (call *Call) Poll() ([]byte, error) {
 	call = call.lock()
 	defer call.conn.unlock()
-	return call.poll()
+	return call.poll(nil)
 }
 
-// Receive is Poll that waits.
-func (call *Call) Receive() ([]byte, error) {
+// Receive is Poll that waits. It may put the result in buffer, which may be nil.
+func (call *Call) Receive(buffer []byte) ([]byte, error) {
 	for {
 		call = call.lock()
-		value, err := call.poll()
+		value, err := call.poll(buffer)
 		if value != nil || err != nil {
 			call.conn.unlock()
 			return value, err
@@ -104,12 +104,12 @@ func (call *Call) Receive() ([]byte, error) {
 	}
 }
 
-func (call *Call) poll() ([]byte, error) {
+func (call *Call) poll(buffer []byte) ([]byte, error) {
 	value := call.output.value
 	if call.once {
 		call.output.value = nil
 	} else {
-		value = call.take()
+		value = call.take(buffer)
 	}
 	if call.ended && call.in.empty() {
 		call.release()
@@ -155,7 +155,7 @@ func Cancelled(cause error) *fault.Error {
 func (call *Call) abandon(outcome *fault.Error) {
 	call.abandoned, call.err = true, outcome
 	for !call.in.empty() {
-		call.take()
+		call.take(nil)
 	}
 	if call.deadline.IsZero() { // Nobody is left to stop it.
 		call.deadline = time.Now().Add(call.conn.host.CallTimeout)

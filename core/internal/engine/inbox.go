@@ -25,8 +25,7 @@ type result struct {
 // An inbox holds the items that a flight receives until they are polled: those
 // of a subscription at its caller, or of an input stream at its handler.
 type inbox struct {
-	results  []result // those from next on are unread
-	next     int
+	items    itemQueue
 	buffered int  // their sizes, held in the budget
 	complete bool // an input stream has had its last
 
@@ -37,7 +36,7 @@ type inbox struct {
 	starved  bool // the consumer has had to wait since the last grant
 }
 
-func (b *inbox) empty() bool { return b == nil || b.next == len(b.results) }
+func (b *inbox) empty() bool { return b == nil || b.items.empty() }
 
 // pace puts the producer on credit, and returns its first.
 func (b *inbox) pace() int {
@@ -73,26 +72,20 @@ func (f *flight) put(l *lane, r result) *fault.Error {
 	if b.empty() {
 		f.tell()
 	}
-	if b.next > len(b.results)/2 {
-		unread := copy(b.results, b.results[b.next:])
-		clear(b.results[unread:])
-		b.results, b.next = b.results[:unread], 0
-	}
-	b.results = append(b.results, r)
+	b.items.push(r)
 	b.buffered += r.size
 	return nil
 }
 
 // take returns the next item, or nil, and lets the producer go on.
-func (f *flight) take() []byte {
+func (f *flight) take(buffer []byte) []byte {
 	b := f.in
 	if b.empty() {
 		b.starved = true
 		return nil
 	}
-	r := b.results[b.next]
-	b.results[b.next] = result{}
-	b.next++
+	r := b.items.pop(buffer)
+	b.items.rewind(flightCost + 2*b.widened)
 	b.buffered -= r.size
 	f.conn.account.Release(r.size)
 	if b.window == 0 {
@@ -125,6 +118,6 @@ func (f *flight) replenish(size int) {
 func (f *flight) discard() {
 	if b := f.in; b != nil {
 		f.conn.account.Release(b.buffered)
-		b.results, b.next, b.buffered = nil, 0, 0
+		b.items, b.buffered = itemQueue{}, 0
 	}
 }

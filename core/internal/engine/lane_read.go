@@ -40,13 +40,13 @@ func (l *lane) readFrames() error {
 	decoder := wire.Decoder{MaxDepth: host.MaxDepth}
 
 	for {
-		body, keep, readErr := frames.Next()
+		body, readErr := frames.Next()
 		noRoom := readErr != nil
 		if noRoom && !errors.Is(readErr, wire.ErrNoRoom) {
 			return readErr
 		}
 		var m wire.Message
-		switch err := decoder.Decode(&m, body, keep); {
+		switch err := decoder.Decode(&m, body); {
 		case err == nil && !noRoom:
 			(*Inbound)(l).Deliver(&m, wire.Cost(body))
 		case errors.Is(err, wire.ErrNoID):
@@ -74,7 +74,7 @@ type Dialect interface {
 // An Inbound takes a stream's messages. It is safe for concurrent use.
 type Inbound lane
 
-// Deliver takes a message whose JSON has been checked, and keeps that.
+// Deliver takes a message whose JSON has been checked, and keeps its value with [wire.Keep].
 func (in *Inbound) Deliver(m *wire.Message, size int) {
 	if l := (*lane)(in); m.Kind == wire.Requested {
 		l.serve(m, size)

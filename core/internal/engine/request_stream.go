@@ -64,7 +64,7 @@ func (r *Request) Receive(wait bool) ([]byte, error) {
 	c.mu.Lock()
 	defer c.unlock()
 	for r.err == nil {
-		switch item := r.take(); {
+		switch item := r.take(nil); {
 		case item == nil && r.in.complete:
 			return nil, io.EOF
 		case item != nil:

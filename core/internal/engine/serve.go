@@ -24,6 +24,7 @@ const replyBacklog = 4 << 20
 // serve takes a request from the wire through the checks to its responder.
 func (l *lane) serve(m *wire.Message, size int) {
 	c := l.conn
+	m.Value = wire.Keep(m.Value)
 	r := c.newRequest(m, size, c.external(m.Operation))
 	c.mu.Lock()
 	l.extended = l.extended || m.Once || m.Credit > 0 || m.Cast

@@ -118,7 +118,7 @@ func (c *Conn) appendParameters(dst []byte, capabilities []string) []byte {
 // readGreeting takes either shape, {kind, map} or {kind, 1, map}, and notes which.
 func (c *Conn) readGreeting() (kind string, payload etf.Term, err error) {
 	reader := wire.Reader{Source: c, Budget: unlimited{}, MaxFrame: maxGreeting, StallTimeout: c.limits.StallTimeout}
-	body, _, _, err := reader.NextMessage()
+	body, _, err := reader.NextMessage()
 	if err != nil {
 		return "", nil, err
 	}

@@ -84,7 +84,7 @@ func (c *Conn) Receive(from *wire.Reader, to *engine.Inbound) error {
 		return granted
 	}
 	for {
-		body, _, _, err := from.NextMessage()
+		body, _, err := from.NextMessage()
 		if errors.Is(err, wire.ErrNoRoom) {
 			return c.hangUp("rejected", engine.NoRoom().Message)
 		}

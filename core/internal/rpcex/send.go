@@ -33,7 +33,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 				return nil
 			}
 			var m wire.Message
-			if err := c.decoder.Decode(&m, rest[wire.PrefixLen:end], true); err != nil {
+			if err := c.decoder.Decode(&m, rest[wire.PrefixLen:end]); err != nil {
 				return err
 			}
 			if err := c.sendMessage(&m); err != nil {

@@ -27,3 +27,15 @@ func Recycle(buffer []byte) {
 		pools[class].Put(&buffer)
 	}
 }
+
+// IsBorrowed reports whether part of a frame's body is small enough to be in a
+// buffer that its [Reader] goes on using.
+func IsBorrowed(part []byte) bool { return len(part) <= reusedBuffer }
+
+// Keep returns part of a frame's body, or a copy if that is borrowed.
+func Keep(part []byte) []byte {
+	if IsBorrowed(part) {
+		return append(make([]byte, 0, len(part)), part...)
+	}
+	return part
+}

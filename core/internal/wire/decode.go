@@ -28,23 +28,19 @@ type Decoder struct {
 	lastID, lastOperation, lastTimeout, lastToken string
 }
 
-// Decode fills m from body. m refers to body only if keep is true.
+// Decode fills m from body. Its value may be part of body: see [Keep].
 //
 // After an error, m holds whatever could be read of the kind and the ID. If
 // that does not include the ID, the error wraps [ErrNoID].
-func (d *Decoder) Decode(m *Message, body []byte, keep bool) error {
+func (d *Decoder) Decode(m *Message, body []byte) error {
 	switch {
 	case isShort(body):
-		if err := d.decodeShort(m, body); err != nil {
-			return err
-		}
-	case !d.decodeUsual(m, body):
+		return d.decodeShort(m, body)
+	case d.decodeUsual(m, body):
+		return nil
+	default:
 		return d.decodeAny(m, body)
 	}
-	if !keep {
-		m.Value = append(make([]byte, 0, len(m.Value)), m.Value...)
-	}
-	return nil
 }
 
 // envelope and the payloads below are decoded with goccy's v2 API, which

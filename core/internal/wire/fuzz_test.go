@@ -82,7 +82,7 @@ func FuzzEnvelope(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var m, general Message
 		d := Decoder{MaxDepth: fuzzDepth}
-		err := d.Decode(&m, body, false)
+		err := d.Decode(&m, body)
 		if isShort(body) {
 			body = inEnvelope(body)
 		}
@@ -141,7 +141,7 @@ func readAll(t *testing.T, source io.Reader, arrived int) (bodies []string, end 
 	var budget ledger
 	r := Reader{Source: untimed{source}, Budget: &budget, MaxFrame: 1 << 20}
 	for {
-		body, _, err := r.Next()
+		body, err := r.Next()
 		if budget.held > 16*arrived {
 			t.Fatalf("holds %d bytes after %d arrived", budget.held, arrived)
 		}

@@ -15,11 +15,11 @@ type MessageSource interface {
 }
 
 // NextMessage is [Reader.Next] for a [MessageSource], without putting pieces together.
-func (r *Reader) NextMessage() (body []byte, keep, binary bool, err error) {
+func (r *Reader) NextMessage() (body []byte, binary bool, err error) {
 	source, _ := r.Source.(MessageSource)
 	r.setDeadline(r.joined.midFrame())
 	if binary, err = source.NextMessage(); err != nil {
-		return nil, false, false, err
+		return nil, false, err
 	}
 	if r.buf == nil {
 		r.buf = make([]byte, firstBuffer)
@@ -38,19 +38,20 @@ func (r *Reader) NextMessage() (body []byte, keep, binary bool, err error) {
 		var n int
 		n, err = r.Source.Read(r.buf[r.end:])
 		if r.end, size = r.end+n, size+n; size > r.MaxFrame {
-			return nil, false, false, fmt.Errorf("%w: above the limit of %d bytes", ErrLength, r.MaxFrame)
+			return nil, false, fmt.Errorf("%w: above the limit of %d bytes", ErrLength, r.MaxFrame)
 		}
 	}
 	body, r.end = r.buf[:r.end], 0
-	switch keep = r.dropLargeBuffer(); {
+	r.dropLargeBuffer()
+	switch {
 	case !errors.Is(err, io.EOF):
-		return nil, false, false, err
+		return nil, false, err
 	case size == 0:
-		return nil, false, false, fmt.Errorf("%w: an empty message", ErrLength)
+		return nil, false, fmt.Errorf("%w: an empty message", ErrLength)
 	case refused:
-		return body[:firstBuffer/2], false, binary, ErrNoRoom
+		return body[:firstBuffer/2], binary, ErrNoRoom
 	default:
-		return body, keep, binary, nil
+		return body, binary, nil
 	}
 }
 

@@ -59,30 +59,29 @@ func (p *piece) Read(dst []byte) (int, error) {
 
 func (*piece) SetReadDeadline(time.Time) error { return nil }
 
-// Next returns the next frame's body. If keep is true the caller may keep it;
-// otherwise it is valid until the next call. With [ErrNoRoom], body is the
-// start of the frame. [io.EOF] comes only between frames.
-func (r *Reader) Next() (body []byte, keep bool, err error) {
+// Next returns the next frame's body, which without [Keep] is valid until the next
+// call. With [ErrNoRoom], body is the start of the frame. [io.EOF] comes only between frames.
+func (r *Reader) Next() (body []byte, err error) {
 	for {
 		if r.joining {
-			if body, keep, _, err = r.joined.nextFrame(); !errors.Is(err, errPieceUsedUp) {
-				return body, keep, err
+			if body, _, err = r.joined.nextFrame(); !errors.Is(err, errPieceUsedUp) {
+				return body, err
 			}
 			r.joined.err, r.joining = nil, false
 		}
 		var isPiece bool
 		if _, ok := r.Source.(MessageSource); ok {
-			body, keep, isPiece, err = r.NextMessage()
+			body, isPiece, err = r.NextMessage()
 		} else {
-			body, keep, isPiece, err = r.nextFrame()
+			body, isPiece, err = r.nextFrame()
 		}
 		switch {
 		case r.joined.midFrame() && errors.Is(err, io.EOF):
-			return nil, false, io.ErrUnexpectedEOF
+			return nil, io.ErrUnexpectedEOF
 		case !isPiece:
-			return body, keep, err
+			return body, err
 		case err != nil:
-			return nil, false, errors.Join(ErrLength, errors.New("no room for a piece"))
+			return nil, errors.Join(ErrLength, errors.New("no room for a piece"))
 		case r.joined == nil:
 			r.joined = &Reader{Source: &r.piece, Budget: r.Budget, MaxFrame: r.MaxFrame, nested: true}
 		}

@@ -61,7 +61,7 @@ type Reader struct {
 	nested  bool    // this is some reader's joined
 }
 
-func (r *Reader) nextFrame() (body []byte, keep, isPiece bool, err error) {
+func (r *Reader) nextFrame() (body []byte, isPiece bool, err error) {
 	for {
 		skipped := min(r.discard, r.end-r.start)
 		r.start, r.discard = r.start+skipped, r.discard-skipped
@@ -72,27 +72,28 @@ func (r *Reader) nextFrame() (body []byte, keep, isPiece bool, err error) {
 			if isPiece = length > PieceFlag && length <= PieceFlag+pieceBody && !r.nested; isPiece {
 				length -= PieceFlag
 			} else if length == 0 || length > int64(r.MaxFrame) {
-				return nil, false, false, fmt.Errorf("%w: %d bytes, and the limit is %d", ErrLength, length, r.MaxFrame)
+				return nil, false, fmt.Errorf("%w: %d bytes, and the limit is %d", ErrLength, length, r.MaxFrame)
 			}
 			size += int(length)
 		}
 		if len(unread) >= size {
 			r.start += size
 			r.proven = max(r.proven, min(2*size, mostProven))
-			return unread[PrefixLen:size], r.dropLargeBuffer(), isPiece, nil
+			r.dropLargeBuffer()
+			return unread[PrefixLen:size], isPiece, nil
 		}
 
 		if r.err != nil {
 			if errors.Is(r.err, io.EOF) && len(unread)+r.discard > 0 {
-				return nil, false, false, io.ErrUnexpectedEOF
+				return nil, false, io.ErrUnexpectedEOF
 			}
-			return nil, false, false, r.err
+			return nil, false, r.err
 		}
 		if !r.makeSpace(size) {
 			begun := r.buf[PrefixLen:min(r.end, firstBuffer)]
 			r.start, r.discard = r.end, size-r.end
 			r.dropLargeBuffer()
-			return begun, false, isPiece, ErrNoRoom
+			return begun, isPiece, ErrNoRoom
 		}
 		r.fill()
 	}
@@ -115,13 +116,12 @@ func (r *Reader) dropBuffer() {
 	r.buf, r.start, r.end, r.reserved = nil, 0, 0, 0
 }
 
-// dropLargeBuffer relies on a large buffer never reaching past its one frame.
-func (r *Reader) dropLargeBuffer() bool {
-	large := len(r.buf) > reusedBuffer
-	if large {
+// dropLargeBuffer leaves it to whoever has its frame. It relies on a large
+// buffer never reaching past that one.
+func (r *Reader) dropLargeBuffer() {
+	if len(r.buf) > reusedBuffer {
 		r.dropBuffer()
 	}
-	return large
 }
 
 // makeSpace makes room to read more of a frame of size bytes.

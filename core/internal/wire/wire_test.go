@@ -69,7 +69,7 @@ func TestMessagesSurviveEncoding(t *testing.T) {
 			t.Fatalf("%s: %v", body, err)
 		}
 		var got Message
-		if err := (&Decoder{MaxDepth: DefaultMaxDepth}).Decode(&got, body, false); err != nil || !reflect.DeepEqual(got, sent) {
+		if err := (&Decoder{MaxDepth: DefaultMaxDepth}).Decode(&got, body); err != nil || !reflect.DeepEqual(got, sent) {
 			t.Fatalf("%s gave %+v, %v", body, got, err)
 		}
 	})
@@ -157,16 +157,16 @@ func TestFramesSurviveAnySplit(t *testing.T) {
 
 		r := Reader{Source: source, Budget: source, MaxFrame: DefaultMaxFrame}
 		for i, want := range bodies {
-			got, keep, err := r.Next()
+			got, err := r.Next()
 			refused := errors.Is(err, ErrNoRoom) && PrefixLen+len(want) > source.limit && bytes.HasPrefix(want, got)
 			if !refused && (err != nil || !bytes.Equal(got, want)) {
 				t.Fatalf("frame %d: %d bytes of %d, %v", i, len(got), len(want), err)
 			}
-			if keep {
-				kept = append(kept, got, want)
+			if !refused {
+				kept = append(kept, Keep(got), want)
 			}
 		}
-		_, _, err := r.Next()
+		_, err := r.Next()
 		r.Close()
 		if !errors.Is(err, wantEnd) || source.held != 0 {
 			t.Fatalf("ended with %v, holding %d", err, source.held)
@@ -187,7 +187,7 @@ func TestShortFramesMeanWhatTheirEnvelopesDo(t *testing.T) {
 		frame := e.Encode(&sent)
 		body := frame.AppendTo(nil)[PrefixLen:]
 		var got Message
-		if err := d.Decode(&got, body, false); err != nil || !reflect.DeepEqual(got, sent) || frame.Cost() != Cost(body) {
+		if err := d.Decode(&got, body); err != nil || !reflect.DeepEqual(got, sent) || frame.Cost() != Cost(body) {
 			t.Fatalf("%s gave %+v, %v, at a cost of %d and %d", body, got, err, frame.Cost(), Cost(body))
 		}
 		if isShort(body) {
