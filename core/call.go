@@ -164,7 +164,10 @@ func do(ctx context.Context, t Target, shape Shape, operation string, input any,
 // Call calls an operation and decodes its output into an Out. The end of ctx
 // aborts it. On a subscription, it takes the first item and stops the producer.
 func Call[Out any](ctx context.Context, t Target, operation string, input any, options ...CallOption) (Out, error) {
-	return decodeResult[Out](do(ctx, t, ShapeCall, operation, input, options))
+	data, err := do(ctx, t, ShapeCall, operation, input, options)
+	output, err := decodeResult[Out](data, err)
+	release[Out](data)
+	return output, err
 }
 
 // Subscribe yields the items of a subscription, and then an error if it did not

@@ -7,6 +7,8 @@ import (
 	gojson "github.com/goccy/go-json"
 	"github.com/goccy/go-json/jsontext"
 	jsonv2 "github.com/goccy/go-json/v2"
+
+	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
 var (
@@ -48,7 +50,7 @@ func encode[T any](s *scratch, value T) ([]byte, error) {
 	return *s, err
 }
 
-// decode takes ownership of data.
+// decode returns a raw value as data itself. No other refers to that.
 func decode[T any](data []byte) (T, error) {
 	var value T
 	if raw, ok := any(&value).(*json.RawMessage); ok {
@@ -59,10 +61,20 @@ func decode[T any](data []byte) (T, error) {
 	return value, err
 }
 
-// spareAfter returns the memory of data, once a T has been decoded from it, if that is free and worth keeping.
-func spareAfter[T any](data []byte) []byte {
-	if _, raw := any((*T)(nil)).(*json.RawMessage); raw || cap(data) > 4<<10 {
-		return nil
+func isRaw[T any]() bool {
+	_, raw := any((*T)(nil)).(*json.RawMessage)
+	return raw
+}
+
+// release gives up data, from which a T has been decoded. It returns data if
+// that is small, as room for the next.
+func release[T any](data []byte) []byte {
+	switch {
+	case isRaw[T]():
+	case cap(data) <= 4<<10:
+		return data
+	default:
+		wire.Recycle(data)
 	}
-	return data
+	return nil
 }

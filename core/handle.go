@@ -134,8 +134,10 @@ func undecodable(what string, cause error) error {
 var errGoexit = errors.New("the handler's goroutine exited without returning")
 
 func inGoroutine[In any](n *Node, serve server[In]) func(*Request) {
+	// An interceptor may leave the handler running on another goroutine.
+	keepsInput := isRaw[In]() || len(n.config.IncomingInterceptors) > 0
 	decodeAndServe := func(ctx context.Context, r *Request) error {
-		input, err := decode[In](r.Input())
+		input, err := decode[In](r.inner().Input(keepsInput))
 		if err != nil {
 			return undecodable("input", err)
 		}
@@ -150,6 +152,7 @@ func inGoroutine[In any](n *Node, serve server[In]) func(*Request) {
 			if err != nil {
 				_ = r.Fail(err)
 			}
+			r.inner().ReleaseInput()
 		}()
 		if len(n.config.IncomingInterceptors) == 0 || r.inner().Entry().Plumbing {
 			err = decodeAndServe(r.Context(), r)

@@ -70,7 +70,7 @@ func results[T any](s *sender) iter.Seq2[T, error] {
 				return
 			}
 			value, err := decodeResult[T](data, err)
-			buffer = spareAfter[T](data)
+			buffer = release[T](data)
 			if err != nil || s.call.TakesOne() {
 				s.finish(err)
 			}

@@ -63,8 +63,9 @@ func (r *Request) Capability(name string) (Secret, bool) {
 	return secret, ok
 }
 
-// Input returns valid JSON that matches the operation's schema.
-func (r *Request) Input() json.RawMessage { return r.inner().Input() }
+// Input returns valid JSON that matches the operation's schema, and may be kept.
+// Once a function given to [Handle] or its kin has returned, it returns nil.
+func (r *Request) Input() json.RawMessage { return r.inner().Input(true) }
 
 // Meta returns the object that the caller sent with [WithMeta], or nil.
 func (r *Request) Meta() json.RawMessage { return r.inner().Meta() }

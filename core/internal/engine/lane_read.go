@@ -74,7 +74,8 @@ type Dialect interface {
 // An Inbound takes a stream's messages. It is safe for concurrent use.
 type Inbound lane
 
-// Deliver takes a message whose JSON has been checked, and keeps its value with [wire.Keep].
+// Deliver takes a message whose JSON has been checked, and keeps its value with
+// [wire.Keep], up to its capacity.
 func (in *Inbound) Deliver(m *wire.Message, size int) {
 	if l := (*lane)(in); m.Kind == wire.Requested {
 		l.serve(m, size)

@@ -34,6 +34,8 @@ type Request struct {
 	identified bool
 	strayItems bool // the caller means to publish, and the operation takes no items
 
+	inputUse atomic.Uint32
+
 	// Its descendants read these, from under the locks of their own connections.
 	over, cancelled atomic.Bool
 
@@ -62,8 +64,30 @@ func (r *Request) IsCast() bool { return r.cast }
 // Caller returns who the request was checked as, or nil.
 func (r *Request) Caller() *trust.Identity { return r.caller }
 
-// Input returns valid JSON, which the host may keep.
-func (r *Request) Input() []byte { return r.input }
+// The bits of Request.inputUse.
+const (
+	inputKept = 1 << iota
+	inputReleased
+)
+
+// Input returns valid JSON, or nil after ReleaseInput. Unless it is to be kept, that ends its validity.
+func (r *Request) Input(keep bool) []byte {
+	var use uint32
+	if keep {
+		use = inputKept
+	}
+	if r.inputUse.Or(use)&inputReleased != 0 {
+		return nil
+	}
+	return r.input
+}
+
+// ReleaseInput lets a large input's memory be used for another frame.
+func (r *Request) ReleaseInput() {
+	if r.inputUse.Or(inputReleased) == 0 {
+		wire.Recycle(r.input)
+	}
+}
 
 // Meta returns a JSON object, or nil.
 func (r *Request) Meta() []byte { return r.meta }

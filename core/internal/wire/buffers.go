@@ -6,25 +6,27 @@ import (
 )
 
 // Large buffers are reused, because the runtime clears new ones and then has to
-// collect them. Each pool holds those of one power of two.
-var pools [25]sync.Pool
+// collect them. Each pool holds those up to one power of two.
+var pools [26]sync.Pool
 
 // NewBuffer returns an empty buffer with room for size bytes, and less than twice that.
 func NewBuffer(size int) []byte {
-	class := bits.Len(uint(size - 1))
+	class := bits.Len(uint(size))
 	if size <= reusedBuffer || class >= len(pools) {
 		return make([]byte, 0, size)
 	}
-	if buffer, ok := pools[class].Get().(*[]byte); ok {
+	if buffer, ok := pools[class].Get().(*[]byte); ok && cap(*buffer) >= size {
 		return (*buffer)[:0]
 	}
-	return make([]byte, 0, 1<<class)
+	// A frame's value comes back without its head, and the next frame may be a little larger.
+	return make([]byte, 0, size+size/32)
 }
 
-// Recycle gives up a buffer from [NewBuffer].
+// Recycle gives up memory that nothing else refers to, up to its capacity.
 func Recycle(buffer []byte) {
-	if class := bits.Len(uint(cap(buffer) - 1)); cap(buffer) > reusedBuffer && class < len(pools) && cap(buffer) == 1<<class {
-		pools[class].Put(&buffer)
+	if class := bits.Len(uint(cap(buffer))); len(buffer) > reusedBuffer && class < len(pools) {
+		large := buffer // Only this one escapes.
+		pools[class].Put(&large)
 	}
 }
 

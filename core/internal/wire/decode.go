@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -192,7 +193,7 @@ func ownedOrNull(value jsontext.Value) []byte {
 	if len(value) == 0 {
 		return bytes.Clone(null)
 	}
-	return value
+	return slices.Clip(value) // What lies beyond it is not ours to [Recycle].
 }
 
 func stringOf(value jsontext.Value) (text string, ok bool) {

@@ -53,7 +53,7 @@ func (d *Decoder) decodeUsual(m *Message, body []byte) bool {
 	if !ok || len(value) == 0 || value[0] <= ' ' || value[len(value)-1] <= ' ' {
 		return false
 	}
-	m.Value = value[:len(value):len(value)]
+	m.Value = value
 	return CheckValue(value, d.MaxDepth) == nil
 }
 

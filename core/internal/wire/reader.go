@@ -149,7 +149,7 @@ func (r *Reader) grow(size int) bool {
 	if !r.Budget.Reserve(size - r.reserved) {
 		return false
 	}
-	grown := make([]byte, size)
+	grown := NewBuffer(size)[:size]
 	copy(grown, r.buf[:r.end])
 	r.buf, r.reserved = grown, size
 	return true
