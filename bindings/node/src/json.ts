@@ -10,22 +10,6 @@ function toBase64(bytes: Uint8Array): string {
   return btoa(text);
 }
 
-function isCollection(value: object): boolean {
-  return value instanceof Map || value instanceof Set;
-}
-
-/** Finds a Map or a Set, which leaves no trace in the text if it has fields of its own. */
-function holdsCollection(value: any): boolean {
-  if (typeof value !== "object" || value === null || typeof value.toJSON === "function") return false;
-  if (Array.isArray(value)) return value.some(holdsCollection);
-  if (isCollection(value)) return true;
-  for (const key in value) {
-    const member = value[key];
-    if (typeof member === "object" && Object.hasOwn(value, key) && holdsCollection(member)) return true;
-  }
-  return false;
-}
-
 /** A replacer. It gets what toJSON made of a Buffer or a Date, so it finds those in their holder. */
 function keepOrRefuse(this: any, key: string, value: any): unknown {
   if (typeof value === "number" && !Number.isFinite(value)) throw new RangeError(`it holds ${value}`);
@@ -41,14 +25,20 @@ function keepOrRefuse(this: any, key: string, value: any): unknown {
   if (kind === "Uint8Array" || kind === "Uint8ClampedArray" || kind === "DataView")
     return toBase64(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
   // A Map, a Set, a Promise and their like have contents, but no keys.
-  if (ArrayBuffer.isView(value) || isCollection(value) || Object.keys(value).length === 0)
+  if (ArrayBuffer.isView(value) || value instanceof Map || value instanceof Set || Object.keys(value).length === 0)
     throw new TypeError(`it holds a ${kind}`);
   return value;
 }
 
-/** Whether JSON.stringify may have lost something. Most text shows that it has not, and needs no replacer. */
-function isSuspect(text: string): boolean {
-  return text.includes("null") || text.includes("{}") || text.includes('{"0":') || text.includes('{"type":"Buffer"');
+/** Whether JSON.stringify would lose nothing. Most values then need no replacer, which is several times slower. */
+function isPlain(value: any, depthLeft: number): boolean {
+  if (typeof value === "number") return Number.isFinite(value);
+  if (typeof value !== "object" || value === null) return true;
+  if (depthLeft === 0 || value[Symbol.toStringTag] !== undefined) return false;
+  if (value.toJSON !== undefined) return value.toJSON === Date.prototype.toJSON && !Number.isNaN(+value);
+  if (Array.isArray(value)) return value.every((item) => isPlain(item, depthLeft - 1));
+  for (const key in value) if (!isPlain(value[key], depthLeft - 1)) return false;
+  return true;
 }
 
 /** JSON.stringify, but bytes become base64, and NaN, a Map and their like are refused. */
@@ -56,9 +46,9 @@ export function encode(value: unknown, what: string): string {
   if (value === undefined || value === null) return "null";
   try {
     if (value instanceof Uint8Array) return `"${toBase64(value)}"`;
-    const text: string | undefined = JSON.stringify(value);
+    const text: string | undefined = JSON.stringify(value, isPlain(value, 64) ? undefined : keepOrRefuse);
     if (text === undefined) throw new TypeError(`it is a ${typeof value}`);
-    return isSuspect(text) || holdsCollection(value) ? JSON.stringify(value, keepOrRefuse) : text;
+    return text;
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message.split("\n")[0] : "its toJSON threw";
     throw new InvalidInputError(`${what} cannot be JSON: ${reason}`, { cause });
