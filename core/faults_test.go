@@ -132,29 +132,11 @@ func TestPartitionThatHeals(t *testing.T) {
 	})
 }
 
-// pauses registers t/pause, a subscription that has one item and then waits to be stopped.
-func pauses(t *testing.T, s *service) {
-	t.Helper()
-	check(t, core.HandleSubscription(s, core.Operation{Name: "t/pause"}, func(ctx context.Context, _ raw, emit func(item) error) error {
-		s.counting.Add(1)
-		defer s.counting.Add(-1)
-		if err := emit(item{}); err != nil {
-			return err
-		}
-		<-ctx.Done()
-		return ctx.Err()
-	}))
-}
-
 func TestSilenceIsNoFaultAndAPartitionThatLastsIs(t *testing.T) {
 	t.Parallel()
 	forSchemes(t, schemesAndRpcEx, func(t *testing.T, url string) {
 		config := core.Config{Limits: core.Limits{IdleTimeout: 1500 * time.Millisecond}}
-		s, subscription := newService(t, config), "t/count"
-		if isRpcEx(url) { // Once a write to it blocks, a lost peer passes for a slow reader.
-			pauses(t, s)
-			subscription = "t/pause"
-		}
+		s := newService(t, config)
 		r := newRelay(t, must(s.Listen(url)).URL())
 		p := newService(t, config).connect(t, r.url)
 		failsWith(t, receive(t, hang(t.Context(), p, core.WithTimeout(2*time.Second))), core.CodeTimeout)
@@ -164,7 +146,7 @@ func TestSilenceIsNoFaultAndAPartitionThatLastsIs(t *testing.T) {
 		eventually(t, "the second call has arrived", func() bool { return len(s.hanging) == 2 })
 		var last error
 		next := 0
-		for got, err := range core.Subscribe[item](t.Context(), p, subscription, counting{N: -1}) {
+		for got, err := range core.Subscribe[item](t.Context(), p, "t/count", counting{N: -1}) {
 			if last = err; err == nil {
 				equal(t, got.I, next)
 				next++

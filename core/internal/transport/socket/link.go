@@ -20,6 +20,8 @@ import (
 
 var errSilent = errors.New("the peer has been silent for too long")
 
+var epoch = time.Now()
+
 // A Link is a connected socket that notices a silent peer. It has all of
 // [transport.Conn] but OnlyStream, and all of [transport.Stream] but what
 // concerns framing: Read, Write and CloseWrite are its socket's.
@@ -28,7 +30,7 @@ type Link struct {
 	certificate *x509.Certificate
 	protocol    string
 	idle        time.Duration
-	writing     atomic.Bool
+	writing     atomic.Int64 // when the write under way began, after epoch; or 0
 	lifetime    context.Context
 	end         context.CancelFunc
 
@@ -68,7 +70,7 @@ func (l *Link) raw() net.Conn {
 	}
 }
 
-// ExpectPongs makes silence end the connection, except while a write is blocked.
+// ExpectPongs makes silence end the connection, except for a while if a write is blocked.
 func (l *Link) ExpectPongs() { l.expect(&l.pinged) }
 
 // ExpectHeartbeats implements [transport.Conn].
@@ -129,7 +131,7 @@ func (l *Link) timedOut(since *time.Time) error {
 	case !l.stall.IsZero() && !now.Before(l.stall):
 		return os.ErrDeadlineExceeded
 	case now.Sub(*since) < l.idle:
-	case l.beating || l.pinged && !l.writing.Load():
+	case l.beating || l.pinged && !l.maySlowlyRead():
 		return errSilent
 	default:
 		*since = now
@@ -138,9 +140,15 @@ func (l *Link) timedOut(since *time.Time) error {
 	return l.conn.SetReadDeadline(l.deadline)
 }
 
+// maySlowlyRead reports whether a ping may be waiting behind a write that the peer is still taking.
+func (l *Link) maySlowlyRead() bool {
+	began := time.Duration(l.writing.Load())
+	return began != 0 && time.Since(epoch)-began < 2*l.idle
+}
+
 func (l *Link) Write(p []byte) (int, error) {
-	l.writing.Store(true)
-	defer l.writing.Store(false)
+	l.writing.Store(1 + int64(time.Since(epoch)))
+	defer l.writing.Store(0)
 	return l.conn.Write(p)
 }
 
