@@ -2,6 +2,9 @@ package core
 
 import (
 	"encoding/json"
+	"errors"
+	"reflect"
+	"slices"
 	"sync"
 
 	gojson "github.com/goccy/go-json"
@@ -21,6 +24,11 @@ var (
 		jsonv2.MatchCaseInsensitiveNames(false),
 		gojson.ReportErrorsWithLegacySemantics(false),
 	)
+
+	// withNumbers adds json.Number, which goccy's v2 API takes for a string. It
+	// is only a second attempt, so that other values do not pay for it.
+	withNumbers = jsonv2.JoinOptions(decoding, jsonv2.WithUnmarshalers(jsonv2.UnmarshalFunc(
+		func(text []byte, number *json.Number) error { return json.Unmarshal(text, number) })))
 )
 
 // A scratch holds encoded JSON until the engine has checked and copied it.
@@ -54,12 +62,22 @@ func encode[T any](s *scratch, value T) ([]byte, error) {
 func decode[T any](data []byte) (T, error) {
 	var value T
 	if raw, ok := any(&value).(*json.RawMessage); ok {
-		*raw = data
+		*raw = slices.Clip(data)
 		return value, nil
 	}
 	err := jsonv2.UnmarshalOf(data, &value, decoding)
+	if err == nil {
+		return value, nil
+	}
+	if mismatch, ok := errors.AsType[*jsonv2.SemanticError](err); ok && mismatch.GoType == reflect.TypeFor[json.Number]() {
+		value = *new(T)
+		err = jsonv2.UnmarshalOf(data, &value, withNumbers)
+	}
 	return value, err
 }
+
+// exposed hides from the host what other frames have left beyond a value.
+func exposed(data []byte, err error) (json.RawMessage, error) { return slices.Clip(data), err }
 
 func isRaw[T any]() bool {
 	_, raw := any((*T)(nil)).(*json.RawMessage)

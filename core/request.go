@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 	"encoding/json"
+	"slices"
 
 	"github.com/alknet-go/alknet/core/internal/engine"
 )
@@ -65,7 +66,7 @@ func (r *Request) Capability(name string) (Secret, bool) {
 
 // Input returns valid JSON that matches the operation's schema, and may be kept.
 // Once a function given to [Handle] or its kin has returned, it returns nil.
-func (r *Request) Input() json.RawMessage { return r.inner().Input(true) }
+func (r *Request) Input() json.RawMessage { return slices.Clip(r.inner().Input(true)) }
 
 // Meta returns the object that the caller sent with [WithMeta], or nil.
 func (r *Request) Meta() json.RawMessage { return r.inner().Meta() }
@@ -98,10 +99,10 @@ func (r *Request) TryEmit(item json.RawMessage) (sent bool, err error) {
 
 // Receive waits for the next item of the request's input stream. After the last
 // it returns [io.EOF] itself, or an [*Error].
-func (r *Request) Receive() (json.RawMessage, error) { return r.inner().Receive(true) }
+func (r *Request) Receive() (json.RawMessage, error) { return exposed(r.inner().Receive(true)) }
 
 // Poll is Receive that returns nil and nil instead of waiting.
-func (r *Request) Poll() (json.RawMessage, error) { return r.inner().Receive(false) }
+func (r *Request) Poll() (json.RawMessage, error) { return exposed(r.inner().Receive(false)) }
 
 // Complete ends a stream of items after its last item.
 func (r *Request) Complete() error { return asError(r.inner().Complete()) }

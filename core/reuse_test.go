@@ -61,6 +61,9 @@ func TestKeptValuesOutliveTheirFrames(t *testing.T) {
 		for i := range count {
 			for _, value := range append(kept[i], typed[i], raws[i]) {
 				equal(t, string(toJSON(value)), string(toJSON(newParcel(i, size))))
+				if text, ok := value.(raw); ok {
+					equal(t, cap(text), len(text)) // Another connection's bytes may lie beyond.
+				}
 			}
 		}
 		ended := receive(t, requests)

@@ -35,10 +35,10 @@ func (s *Stream) inner() *engine.Call { return (*engine.Call)(s) }
 
 // Poll returns the next result, or nil and nil if there is none yet. After the
 // last result it returns [io.EOF] itself, or an [*Error].
-func (s *Stream) Poll() (json.RawMessage, error) { return s.inner().Poll() }
+func (s *Stream) Poll() (json.RawMessage, error) { return exposed(s.inner().Poll()) }
 
 // Receive is Poll that waits.
-func (s *Stream) Receive() (json.RawMessage, error) { return s.inner().Receive(nil) }
+func (s *Stream) Receive() (json.RawMessage, error) { return exposed(s.inner().Receive(nil)) }
 
 // Send sends an item of the call's input stream, and waits while the handler is
 // behind. After an error the call is over.

@@ -26,7 +26,9 @@ type Decoder struct {
 	MaxDepth int
 
 	// Consecutive frames mostly repeat these, which saves allocating them.
-	lastID, lastOperation, lastTimeout, lastToken string
+	lastID, lastOperation, lastToken string
+	// These are apart, because they may hold what an envelope would escape.
+	short words
 }
 
 // Decode fills m from body. Its value may be part of body: see [Keep].

@@ -50,7 +50,7 @@ func (d *Decoder) decodeUsual(m *Message, body []byte) bool {
 	m.ID = d.lastID
 
 	value, ok := bytes.CutSuffix(c, []byte(envelopeEnd))
-	if !ok || len(value) == 0 || value[0] <= ' ' || value[len(value)-1] <= ' ' {
+	if !ok || len(value) == 0 || isPadded(value) {
 		return false
 	}
 	m.Value = value
@@ -74,8 +74,7 @@ func (c *cursor) text(last *string) bool {
 		*c = (*c)[n+1:]
 		return true
 	}
-	const longest = 2 << 10
-	for i, b := range (*c)[:min(len(*c), longest)] {
+	for i, b := range (*c)[:min(len(*c), longestWord)] {
 		if b == '"' {
 			*last, *c = string((*c)[:i]), (*c)[i+1:]
 			return true

@@ -41,8 +41,8 @@ type Encoder struct {
 	// Short says that the peer takes short frames.
 	Short bool
 
-	scratch                          []byte
-	lastID, lastOperation, lastToken string
+	scratch []byte
+	last    words
 }
 
 // Encode returns m's frame, which is valid until the next call. The JSON in m

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -41,7 +42,8 @@ func inEnvelope(short []byte) []byte {
 	count := map[byte]int{'?': 5, '<': 2, '>': 2}[short[0]]
 	words := strings.SplitN(string(short[1:]), " ", count)
 	value := words[len(words)-1]
-	if len(words) < count || !utf8.Valid(short) || !json.Valid([]byte(value)) {
+	if len(words) < count || !utf8.Valid(short) || !json.Valid([]byte(value)) || value != strings.TrimSpace(value) ||
+		slices.ContainsFunc(words[:count-1], func(word string) bool { return len(word) > 2048 }) {
 		return nil
 	}
 	quoted := func(i int) []byte {
@@ -75,7 +77,8 @@ func FuzzEnvelope(f *testing.F) {
 		`{"type":"call.published","id":"a","payload":{"input":1},"payload":{"input":2}}`,
 		`{"ID":"a","id":"\u0062","type":"call.error","payload":{"code":"X","details":[]}}`,
 		`{"id":"a","type":"call.credit","payload":{"credit":-1e99}}`, `{"id":"` + "\xff" + `"}`, strings.Repeat("[", 40), ``,
-		`?a a/b 5 t {"a": [1]}`, `?a /a/b   null`, `?a a/b -1  1`, `<"\ "é" `, `> 1,"id":"b"`, "<\xff 1", `<a `,
+		`?a a/b 5 t {"a": [1]}`, `?a /a/b   null`, `?a a/b -1  1`, `<"\ "é"`, `<a  1`, "<" + strings.Repeat("a", 2048) + " 1", "<" + strings.Repeat("a", 2049) + " 1",
+		`> 1,"id":"b"`, "<\xff 1", `<a `,
 	} {
 		f.Add([]byte(seed))
 	}

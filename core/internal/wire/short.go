@@ -22,7 +22,13 @@ const (
 
 	// shortSurcharge keeps a window from holding more items than it would in envelopes.
 	shortSurcharge = 64
+	longestWord    = 2 << 10
 )
+
+// words are the last of each kind, which are likely to come again.
+type words struct {
+	id, operation, timeout, token string
+}
 
 func isShort(body []byte) bool {
 	return len(body) > 0 && (body[0] == responseMark || body[0] == requestMark || body[0] == itemMark)
@@ -39,13 +45,13 @@ func Cost(body []byte) int {
 // appendShortHead reports false if m has no short form.
 func (e *Encoder) appendShortHead(dst []byte, m *Message) ([]byte, bool) {
 	switch {
-	case !isWord(m.ID, &e.lastID):
+	case !isWord(m.ID, &e.last.id) || isPadded(m.Value):
 	case m.Kind == Responded:
 		return appendWord(append(dst, responseMark), m.ID), true
 	case m.Kind == Published:
 		return appendWord(append(dst, itemMark), m.ID), true
 	case m.Kind == Requested && m.Once && !m.Publish && !m.Cast && m.Credit == 0 && len(m.Meta) == 0 &&
-		isWord(m.Operation, &e.lastOperation) && isWord(m.Token, &e.lastToken):
+		!strings.HasPrefix(m.Operation, "/") && isWord(m.Operation, &e.last.operation) && isWord(m.Token, &e.last.token):
 		dst = appendWord(appendWord(append(dst, requestMark), m.ID), m.Operation)
 		if m.Timeout > 0 {
 			dst = appendTimeout(dst, m.Timeout)
@@ -55,10 +61,13 @@ func (e *Encoder) appendShortHead(dst []byte, m *Message) ([]byte, bool) {
 	return dst, false
 }
 
-// isWord keeps the last word that passed, which is likely to come again.
+func isPadded(value []byte) bool {
+	return len(value) > 0 && (value[0] <= ' ' || value[len(value)-1] <= ' ')
+}
+
 func isWord(text string, last *string) bool {
 	if text != *last {
-		if strings.IndexByte(text, ' ') >= 0 || !utf8.ValidString(text) {
+		if len(text) > longestWord || strings.IndexByte(text, ' ') >= 0 || !utf8.ValidString(text) {
 			return false
 		}
 		*last = text
@@ -77,36 +86,34 @@ func (d *Decoder) decodeShort(m *Message, body []byte) error {
 		m.Kind = Published
 	}
 	c := cursor(body[1:])
-	if !c.word(&d.lastID) {
+	if !c.word(&d.short.id) {
 		return ErrNoID
 	}
-	m.ID = d.lastID
+	m.ID = d.short.id
 
 	if m.Kind == Requested {
-		if !c.word(&d.lastOperation) || !c.word(&d.lastTimeout) || !c.word(&d.lastToken) {
-			return errors.New("a short request needs four words of UTF-8")
+		if !c.word(&d.short.operation) || !c.word(&d.short.timeout) || !c.word(&d.short.token) {
+			return errors.New("a short request needs four words of UTF-8, of up to 2,048 bytes")
 		}
-		m.Once, m.Operation, m.Token = true, strings.TrimPrefix(d.lastOperation, "/"), d.lastToken
-		if d.lastTimeout != "" {
-			milliseconds, err := strconv.ParseUint(d.lastTimeout, 10, 64)
+		m.Once, m.Operation, m.Token = true, strings.TrimPrefix(d.short.operation, "/"), d.short.token
+		if d.short.timeout != "" {
+			milliseconds, err := strconv.ParseUint(d.short.timeout, 10, 64)
 			if err != nil {
 				return errBadTimeout
 			}
 			m.Timeout = timeoutOf(float64(milliseconds))
 		}
 	}
-	if len(c) == 0 {
-		return errors.New("a short frame needs a value")
+	if len(c) == 0 || isPadded(c) {
+		return errors.New("a short frame needs a value, with no space around it")
 	}
-	if m.Value = c; c[0] <= ' ' || c[len(c)-1] <= ' ' {
-		m.Value = bytes.TrimSpace(c)
-	}
+	m.Value = c
 	return CheckValue(c, d.MaxDepth)
 }
 
 // word reads UTF-8 up to a space into last.
 func (c *cursor) word(last *string) bool {
-	n := bytes.IndexByte(*c, ' ')
+	n := bytes.IndexByte((*c)[:min(len(*c), longestWord+1)], ' ')
 	if n < 0 {
 		return false
 	}

@@ -198,3 +198,36 @@ func TestShortFramesMeanWhatTheirEnvelopesDo(t *testing.T) {
 		t.Errorf("short frames by kind: %v", short)
 	}
 }
+
+func TestWhatIsNoWordOrIsPaddedGoesInAnEnvelope(t *testing.T) {
+	for _, m := range []Message{
+		{Kind: Responded, ID: "a b"},
+		{Kind: Responded, ID: strings.Repeat("a", longestWord+1)},
+		{Kind: Published, ID: "a", Value: []byte("1\n")},
+		{Kind: Requested, ID: "a", Once: true, Operation: "/a/b"},
+		{Kind: Requested, ID: "a", Once: true, Operation: "a/b", Token: "\xff"},
+	} {
+		if body := (&Encoder{Short: true}).Encode(&m).AppendTo(nil)[PrefixLen:]; !json.Valid(body) {
+			t.Errorf("%.80q is no envelope", body)
+		}
+	}
+}
+
+func TestAShortFrameLeavesTheNextEnvelopeAlone(t *testing.T) {
+	var m Message
+	d := Decoder{MaxDepth: DefaultMaxDepth}
+	err := errors.Join(d.Decode(&m, []byte(`<\u0041 1`)), d.Decode(&m, []byte(`{"type":"call.responded","id":"\u0041","payload":{"output":1}}`)))
+	if err != nil || m.ID != "A" {
+		t.Errorf("the ID is %q, with %v", m.ID, err)
+	}
+}
+
+func TestReusedBuffersDoNotDwindle(t *testing.T) {
+	const longestHead = 4 * (longestWord + 1)
+	for buffer, size := NewBuffer(1<<20), 1<<20; size > 2*grain; size -= longestHead {
+		Recycle(buffer[longestHead:size])
+		if buffer = NewBuffer(size - longestHead); -cap(buffer)&(grain-1) >= grain/2 || cap(buffer) < size-longestHead {
+			t.Fatalf("a buffer of %d bytes for %d", cap(buffer), size-longestHead)
+		}
+	}
+}
