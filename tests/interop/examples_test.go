@@ -2,6 +2,7 @@ package interop
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"os"
 	"os/exec"
@@ -36,6 +37,28 @@ func TestReadme(t *testing.T) {
 		if got, err := cmd.CombinedOutput(); err != nil || string(got) != runner.want {
 			t.Errorf("the %s program printed %q: %v", program[1], got, err)
 		}
+	}
+}
+
+// TestGuides runs the first program of docs/go.md and of docs/cpp.md as it stands there.
+func TestGuides(t *testing.T) {
+	for language, guide := range map[string]struct{ script, want string }{
+		"go":  {`cat >"$1/main.go" && "${GO:-go}" run -trimpath "$1/main.go"`, "3\n"},
+		"cpp": {`c++ -std=c++17 -x c++ - -Iinclude -Lbuild -lalknet -Wl,-rpath,"$PWD/build" -o "$1/echo" && "$1/echo"`, "\"hello\"\n"},
+	} {
+		t.Run(language, func(t *testing.T) {
+			page, err := os.ReadFile("../../docs/" + language + ".md")
+			check(t, err)
+			program := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindSubmatch(page)
+			if program == nil {
+				t.Fatal("the page has no program")
+			}
+			cmd := exec.CommandContext(t.Context(), "sh", "-c", guide.script, "sh", t.TempDir())
+			cmd.Dir, cmd.Stdin = "../..", bytes.NewReader(program[1])
+			if got, err := cmd.CombinedOutput(); err != nil || string(got) != guide.want {
+				t.Errorf("it printed %q: %v", got, err)
+			}
+		})
 	}
 }
 

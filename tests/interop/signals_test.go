@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/alknet-go/alknet/core"
+	"github.com/alknet-go/alknet/tests/interop/goroutines"
 )
 
 const (
@@ -24,6 +25,8 @@ const (
 	heldCalls               = heldSleeps + heldStreams
 	// Go's runtime keeps the threads that it has started. One leaked for each stream exceeds this.
 	spareThreads = heldStreams - 2
+	// The baseline can precede goroutines that start on first use. One leaked for each stream exceeds this.
+	spareGoroutines = heldStreams / 2
 	// A silent peer is given up within 20 s, and no call's own deadline passes before 30 s.
 	lossNoticed = 28 * time.Second
 	rpcex       = "rpcex+ws"
@@ -130,8 +133,12 @@ func runTrial(t *testing.T, scheme, victim, survivor string, victimServes bool, 
 
 	r.observer.awaitRunning(0)
 	descriptors := r.survivorHas("fd")
+	held := r.survivorHolds()
 	_, err := core.Call[raw](t.Context(), r.peer, "relay/connect", fields{"url": serving.url})
 	check(t, err)
+	if victimServes {
+		held = r.survivorHolds() // A client keeps its peer, which redials.
+	}
 	first := r.launch() // This starts the threads that are made on first use.
 	if scheme != rpcex {
 		r.abort(first)
@@ -149,6 +156,11 @@ func runTrial(t *testing.T, scheme, victim, survivor string, victimServes bool, 
 	r.eventually(fmt.Sprintf("the survivor is back at %d descriptors and about %d threads", descriptors, threads), func() bool {
 		return r.survivorHas("fd") <= descriptors && r.survivorHas("task") <= threads+spareThreads
 	})
+	unit, spare := "C handles", 0
+	if survivor == "go" {
+		unit, spare = "goroutines", spareGoroutines
+	}
+	r.eventually(fmt.Sprintf("the survivor is back at %d %s", held, unit), func() bool { return r.survivorHolds() <= held+spare })
 	r.survivor.stop(t) // A binding that ends a call twice crashes or complains.
 }
 
@@ -237,12 +249,25 @@ func (r trial) survivorHas(folder string) int {
 	return len(entries)
 }
 
+// survivorHolds counts the survivor's C handles, or its goroutines if it is in Go.
+func (r trial) survivorHolds() int {
+	r.Helper()
+	survivor := r.observer.peer
+	if r.victimServes {
+		survivor = r.peer
+	}
+	count, err := core.Call[int](r.Context(), survivor, "relay/held", fields{})
+	check(r.T, err)
+	return count
+}
+
 // eventually polls, because neither /proc nor a service tells unasked.
 func (r trial) eventually(what string, holds func() bool) {
 	r.Helper()
 	for start := time.Now(); !holds(); time.Sleep(50 * time.Millisecond) {
 		if time.Since(start) > lossNoticed {
-			r.Fatalf("never: %s (it has %d descriptors and %d threads)", what, r.survivorHas("fd"), r.survivorHas("task"))
+			r.Fatalf("never: %s (it has %d descriptors, %d threads and %d C handles or goroutines)",
+				what, r.survivorHas("fd"), r.survivorHas("task"), r.survivorHolds())
 		}
 	}
 }
@@ -298,6 +323,7 @@ func relayInGo(url string) error {
 			server.Store(peer)
 			return nil, err
 		}),
+		core.Handle(node, core.Operation{Name: "relay/held"}, goroutines.Held),
 		core.Handle(node, core.Operation{Name: "relay/call"}, func(ctx context.Context, o order) (raw, error) {
 			return core.Call[raw](ctx, server.Load(), o.Operation, o.Input)
 		}),

@@ -128,6 +128,11 @@ static void twice(void *data, alknet_handle request, alknet_handle peer, alknet_
     json_respond_number(request, 2 * strtod(input.data, NULL));
 }
 
+static void held(void *data, alknet_handle request, alknet_handle peer, alknet_bytes input) {
+    (void)data, (void)peer, (void)input;
+    json_respond_number(request, (double)alknet_handle_count());
+}
+
 static alknet_status add(const char *name, const char *op_type, const char *input_type,
                          alknet_responder responder, alknet_error **error) {
     char spec[128];
@@ -151,6 +156,10 @@ alknet_status relay_register(alknet_handle own, alknet_error **error) {
     if (!status) {
         status =
             add("relay/connect", "query", "object", (alknet_responder){.on_request = dial}, error);
+    }
+    if (!status) {
+        status =
+            add("relay/held", "query", "object", (alknet_responder){.on_request = held}, error);
     }
     for (shape *s = shapes; !status && s < shapes + sizeof shapes / sizeof *s; s++) {
         alknet_responder responder = {.user_data = s, .on_request = forward, .on_abort = on_abort};

@@ -1,10 +1,15 @@
 // Makes the service a client of another, for the scenarios: see ../README.md.
+import { createRequire } from "node:module";
+
+// The package does not export this module, whose `native` is unset until the first use.
+const addon = createRequire(import.meta.resolve("alknet"))("./native.js");
 
 export function addRelay(node) {
   let server;
   const options = ({ timeout_ms, token }, { signal }) => ({ timeoutMs: timeout_ms, token, signal });
 
   node.operation("client/double", (n) => 2 * n);
+  node.operation("relay/held", () => addon.native.handleCount());
   node.operation("relay/connect", async ({ url }) => {
     server = await node.connect(url);
   });

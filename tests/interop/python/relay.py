@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import alknet
+from alknet import _native
 
 
 @dataclass
@@ -25,6 +26,10 @@ def add_relay(node: alknet.Node) -> None:
     @node.operation("client/double")
     async def double(n: int) -> int:
         return 2 * n
+
+    @node.operation("relay/held")
+    async def held() -> int:
+        return _native.handle_count()
 
     @node.operation("relay/connect")
     async def connect(input: dict[str, str]) -> None:
