@@ -97,7 +97,7 @@ func TestFaultyStreams(t *testing.T) {
 			t.Parallel()
 			forSchemes(t, []string{"tls", "wss", "rpcex+ws"}, func(t *testing.T, url string) {
 				l := newLedger(t)
-				l.noInputStreams = isRpcEx(url)
+				l.noInputStreams = isRPCEx(url)
 				r := newFaultyRelay(t, must(l.Listen(url)).URL(), f)
 				l.mixedWork(t, newService(t, core.Config{}).connect(t, r.url), func() {})
 				r.inflicted(t, f)
@@ -116,9 +116,9 @@ func TestClientThatChangesItsPort(t *testing.T) {
 
 func TestPartitionThatHeals(t *testing.T) {
 	t.Parallel()
-	forSchemes(t, schemesAndRpcEx, func(t *testing.T, url string) {
+	forSchemes(t, schemesAndRPCEx, func(t *testing.T, url string) {
 		l := newLedger(t)
-		l.noInputStreams = isRpcEx(url)
+		l.noInputStreams = isRPCEx(url)
 		r := newRelay(t, must(l.Listen(url)).URL())
 		p := newService(t, core.Config{}).connect(t, r.url)
 		var across *core.Stream // The rest of the work may have passed the relay already.
@@ -134,7 +134,7 @@ func TestPartitionThatHeals(t *testing.T) {
 
 func TestSilenceIsNoFaultAndAPartitionThatLastsIs(t *testing.T) {
 	t.Parallel()
-	forSchemes(t, schemesAndRpcEx, func(t *testing.T, url string) {
+	forSchemes(t, schemesAndRPCEx, func(t *testing.T, url string) {
 		config := core.Config{Limits: core.Limits{IdleTimeout: 1500 * time.Millisecond}}
 		s := newService(t, config)
 		r := newRelay(t, must(s.Listen(url)).URL())
@@ -165,11 +165,11 @@ func TestDescriptorsReturnToTheirBaseline(t *testing.T) {
 	open := func() int { return len(must(os.ReadDir("/proc/self/fd"))) }
 	round := func(t *testing.T, url string) {
 		l := newLedger(t)
-		l.noInputStreams = isRpcEx(url)
+		l.noInputStreams = isRPCEx(url)
 		l.mixedWork(t, must(newService(t, core.Config{}).Connect(t.Context(), must(l.Listen(url)).URL())), func() {})
 	}
 	t.Run("warm", func(t *testing.T) { round(t, loopback) })
 	baseline := open()
-	t.Run("all", func(t *testing.T) { forSchemes(t, schemesAndRpcEx, round) })
+	t.Run("all", func(t *testing.T) { forSchemes(t, schemesAndRPCEx, round) })
 	eventually(t, "the descriptors are closed", func() bool { return open() <= baseline })
 }

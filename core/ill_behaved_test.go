@@ -40,8 +40,8 @@ func dialIllBehaved(t *testing.T, url string) illBehaved {
 				return request, func(output string) { stream.respond(request.ID, output); stream.end() }
 			},
 		}
-	case isRpcEx(url):
-		p := dialRpcEx(t, url)
+	case isRPCEx(url):
+		p := dialRPCEx(t, url)
 		return illBehaved{write: p.write, read: p.tryRead, open: func() io.Writer { return p.socket.conn }}
 	default:
 		p := dialSocket(t, url)

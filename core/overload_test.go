@@ -26,7 +26,7 @@ func stuck(t *testing.T, s *service) {
 }
 
 func TestFloodOfRequestsAndAborts(t *testing.T) {
-	overload{schemes: schemesAndRpcEx, register: stuck, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
+	overload{schemes: schemesAndRPCEx, register: stuck, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
 		sent, codes := s.flood(t, false, func(id string) []string {
 			return []string{requestFrame(id, "/t/stuck", "1"), `{"type":"call.aborted","id":"` + id + `","payload":{}}`}
 		})
@@ -35,7 +35,7 @@ func TestFloodOfRequestsAndAborts(t *testing.T) {
 }
 
 func TestFloodOfCasts(t *testing.T) {
-	overload{schemes: schemesAndRpcEx, register: stuck, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
+	overload{schemes: schemesAndRPCEx, register: stuck, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
 		sent, codes := s.flood(t, false, func(id string) []string {
 			return []string{`{"type":"call.requested","id":"` + id + `","payload":{"operationId":"/t/stuck","input":1,"cast":true}}`}
 		})
@@ -65,7 +65,7 @@ func TestFloodOfBadTokens(t *testing.T) {
 		}
 		return nil, nil
 	}}
-	overload{schemes: schemesAndRpcEx, config: config, register: guarded, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
+	overload{schemes: schemesAndRPCEx, config: config, register: guarded, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
 		sent, codes := s.flood(t, true, func(id string) []string { return []string{tokenFrame(id, "/t/guarded", "guess"+id)} })
 		// Those that come while the provider has its hands full are refused unchecked.
 		if codes["FORBIDDEN"] < tightInFlight || codes["FORBIDDEN"]+codes["OVER_CAPACITY"] != sent {
@@ -94,7 +94,7 @@ func TestFloodOfTokensWhoseCheckHangs(t *testing.T) {
 func TestPeerThatSendsAndNeverReads(t *testing.T) {
 	config := core.Config{Limits: core.Limits{StallTimeout: 2 * time.Second}}
 	// Beside the budget there are the handlers' own outputs, and QUIC's buffers.
-	overload{schemes: schemesAndRpcEx, config: config, heap: 3 * tightBytes}.run(t, func(t *testing.T, s *scene) {
+	overload{schemes: schemesAndRPCEx, config: config, heap: 3 * tightBytes}.run(t, func(t *testing.T, s *scene) {
 		served := s.servedFromNow()
 		var err error
 		for i := 0; err == nil; i++ {
@@ -130,7 +130,7 @@ func TestInputWhoseCheckWouldBeHuge(t *testing.T) {
 	}
 	// At 256 bytes for each part, its check would take more than the budget.
 	input := "[" + strings.Repeat("0,", tightBytes/200) + "0]"
-	overload{schemes: schemesAndRpcEx, register: register, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
+	overload{schemes: schemesAndRPCEx, register: register, heap: smallHeap}.run(t, func(t *testing.T, s *scene) {
 		for i, served := 0, s.servedFromNow(); i == 0 || !served(); i++ {
 			check(t, s.write(requestFrame(fmt.Sprint(i), "/t/strings", input)))
 			equal(t, strings.Contains(string(must(s.read()).Payload["message"]), "schema check"), true)
@@ -143,7 +143,7 @@ func declare(url string, size uint32) []byte {
 	const finalText, finalBinary, maskedAndLong = 0x81, 0x82, 0xff
 	header := []byte{finalText, maskedAndLong}
 	switch {
-	case isRpcEx(url):
+	case isRPCEx(url):
 		header[0] = finalBinary
 	case !strings.HasPrefix(url, "ws"):
 		return binary.BigEndian.AppendUint32(nil, size)
@@ -154,8 +154,8 @@ func declare(url string, size uint32) []byte {
 func TestManyStreamsEachDeclaringALargeFrameAndTrickling(t *testing.T) {
 	const connections, drips, dripSize = 8, 30, 2000
 	// All transports together may take less than one frame declares.
-	process := capGrowth(t, 48<<20, len(schemesAndRpcEx)*connections*25)
-	forSchemes(t, schemesAndRpcEx, func(t *testing.T, url string) {
+	process := capGrowth(t, 48<<20, len(schemesAndRPCEx)*connections*25)
+	forSchemes(t, schemesAndRPCEx, func(t *testing.T, url string) {
 		s := newService(t, core.Config{Limits: core.Limits{MaxConnections: connections + 1, IdleTimeout: time.Hour}})
 		url = must(s.Listen(url)).URL()
 		bystander := newService(t, core.Config{}).connect(t, url)

@@ -12,22 +12,22 @@ import (
 	"github.com/alknet-go/alknet/core/internal/rpcex/etf"
 )
 
-// A rawRpcEx is an RpcEx client that takes and gives the frames of a
+// A rawRPCEx is an RpcEx client that takes and gives the frames of a
 // [rawSocket], so that one test can drive either.
-type rawRpcEx struct{ socket rawSocket }
+type rawRPCEx struct{ socket rawSocket }
 
 var termNotation = etf.Mapping{Tagged: true, AtomKeys: true, MaxDepth: 16, MaxBytes: 8 << 20}
 
-// dialRpcEx greets with a token that nobody has. It declines compression, so that large replies stay large.
-func dialRpcEx(t *testing.T, address string) rawRpcEx {
+// dialRPCEx greets with a token that nobody has. It declines compression, so that large replies stay large.
+func dialRPCEx(t *testing.T, address string) rawRPCEx {
 	t.Helper()
-	p := rawRpcEx{dialSocket(t, strings.TrimPrefix(address, "rpcex+"), rpcex.Subprotocol)}
+	p := rawRPCEx{dialSocket(t, strings.TrimPrefix(address, "rpcex+"), rpcex.Subprotocol)}
 	check(t, p.send("hello", `"compression":{"$atom":"disabled"},"meta":{"auth":{"token":"guess"}}`))
 	equal(t, must(p.tryRead()).Type, "welcome")
 	return p
 }
 
-func (p rawRpcEx) send(kind, fields string) error {
+func (p rawRPCEx) send(kind, fields string) error {
 	term, err := termNotation.AppendTerm(etf.Begin(nil), fmt.Appendf(nil, `{"$tuple":[{"$atom":%q},1,{%s}]}`, kind, fields))
 	if err != nil {
 		return err
@@ -36,7 +36,7 @@ func (p rawRpcEx) send(kind, fields string) error {
 }
 
 // write leaves out what RpcEx has no word for: an abort, and a request's own token.
-func (p rawRpcEx) write(body string) error {
+func (p rawRPCEx) write(body string) error {
 	var e envelope
 	if err := json.Unmarshal([]byte(body), &e); err != nil || e.Type == "call.aborted" {
 		return err
@@ -49,7 +49,7 @@ func (p rawRpcEx) write(body string) error {
 }
 
 // tryRead gives a frame's kind and ID, and an error's code and message.
-func (p rawRpcEx) tryRead() (e envelope, err error) {
+func (p rawRPCEx) tryRead() (e envelope, err error) {
 	_, message, err := p.socket.ws.Read(p.socket.t.Context())
 	if err != nil {
 		return e, err

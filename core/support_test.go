@@ -66,10 +66,10 @@ func toJSON(value any) raw { return must(json.Marshal(value)) }
 var (
 	schemes = []string{"quic", "tls", "unix", "ws", "wss"}
 	// RpcEx has no aborts, credit, input streams, schemas or tokens for one request, so not every test can have it.
-	schemesAndRpcEx = append(slices.Clone(schemes), "rpcex+ws")
+	schemesAndRPCEx = append(slices.Clone(schemes), "rpcex+ws")
 )
 
-func isRpcEx(url string) bool { return strings.HasPrefix(url, "rpcex+") }
+func isRPCEx(url string) bool { return strings.HasPrefix(url, "rpcex+") }
 
 // forSchemes runs a test for each, with a URL to listen on.
 func forSchemes(t *testing.T, schemes []string, test func(t *testing.T, url string)) {

@@ -109,7 +109,7 @@ func TestCommand(t *testing.T) {
 		case $2 in "") echo call;; call) echo --meta;; esac
 		echo :4`
 	judge(t, "program", source, func() ([]string, error) {
-		check(t, os.Chmod("program", 0o700)) //nolint:gosec // It has to run.
+		check(t, os.Chmod("program", 0o700))
 		return commandSurface("./program")
 	},
 		edit{":4", ":0", nil},

@@ -35,13 +35,13 @@ func (q *itemQueue) push(r result) {
 func (q *itemQueue) pop(buffer []byte) result {
 	unread := q.packed[q.next:]
 	size, length := int(binary.NativeEndian.Uint32(unread)), int(binary.NativeEndian.Uint32(unread[4:]))
-	value := append(buffer[:0], unread[itemHeader:itemHeader+length]...)
+	buffer = append(buffer[:0], unread[itemHeader:itemHeader+length]...)
 	if length == 0 {
-		value, q.large[0] = q.large[0], nil
+		buffer, q.large[0] = q.large[0], nil
 		q.large = q.large[1:]
 	}
 	q.next += itemHeader + length
-	return result{value, size}
+	return result{buffer, size}
 }
 
 // rewind starts an empty queue anew, and keeps its buffer if that has at most keep bytes.
