@@ -74,9 +74,10 @@ FUZZ_TIME ?= 30s
 FUZZ_TARGETS = core:FuzzNegotiation core/internal/wire:FuzzEnvelope core/internal/wire:FuzzReader \
 	core/internal/transport:FuzzURL core/internal/rpcex/etf:FuzzParse capi/abi:FuzzOptions
 
+# By default, shrinking each long input that finds new code takes a minute from the search.
 fuzz:
 	for target in $(FUZZ_TARGETS); do \
-		$(GO) test ./$${target%:*} -run '^$$' -fuzz "^$${target#*:}$$" -fuzztime $(FUZZ_TIME) || exit 1; \
+		$(GO) test ./$${target%:*} -run '^$$' -fuzz "^$${target#*:}$$" -fuzztime $(FUZZ_TIME) -fuzzminimizetime 200x || exit 1; \
 	done
 
 $(GOLANGCI_LINT):
