@@ -72,7 +72,7 @@ func (f *flight) put(l *lane, r result) *fault.Error {
 	if b.empty() {
 		f.tell()
 	}
-	b.items.push(r)
+	b.items.push(r, b.widened > 0)
 	b.buffered += r.size
 	return nil
 }
@@ -85,7 +85,6 @@ func (f *flight) take(buffer []byte) []byte {
 		return nil
 	}
 	r := b.items.pop(buffer)
-	b.items.rewind(flightCost + 2*b.widened)
 	b.buffered -= r.size
 	f.conn.account.Release(r.size)
 	if b.window == 0 {

@@ -6,51 +6,68 @@ import (
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
-// An itemQueue packs small items into one buffer. A window holds thousands of
-// them, and the collector would otherwise have to trace and free each.
+// An itemQueue packs small items into blocks. A window holds thousands of them,
+// and the collector would otherwise have to trace and free each.
 type itemQueue struct {
-	packed []byte // for each item its size, its length and its value; length 0 if it is in large
-	next   int    // where the unread part of packed begins
+	blocks [][]byte // for each item its size, its length and its value; length 0 if it is in large
+	next   int      // where the unread part of the first begins
 	large  [][]byte
 }
 
 const itemHeader = 8
 
-func (q *itemQueue) empty() bool { return q.next == len(q.packed) }
+func (q *itemQueue) empty() bool { return len(q.blocks) == 0 }
 
+// push takes whole chunks only if roomy, since one may hold a single item.
+//
 //nolint:gosec // A frame's prefix bounds both numbers.
-func (q *itemQueue) push(r result) {
+func (q *itemQueue) push(r result, roomy bool) {
 	if !wire.IsBorrowed(r.value) {
 		q.large, r.value = append(q.large, r.value), nil
 	}
-	if full := len(q.packed)+itemHeader+len(r.value) > cap(q.packed); full && q.next >= len(q.packed)/2 {
-		q.packed, q.next = append(q.packed[:0], q.packed[q.next:]...), 0
+	size, last := itemHeader+len(r.value), len(q.blocks)-1
+	if last < 0 || cap(q.blocks[last])-len(q.blocks[last]) < size {
+		q.blocks, last = append(q.blocks, q.newBlock(size, roomy)), last+1
 	}
-	q.packed = binary.NativeEndian.AppendUint32(q.packed, uint32(r.size))
-	q.packed = binary.NativeEndian.AppendUint32(q.packed, uint32(len(r.value)))
-	q.packed = append(q.packed, r.value...)
+	block := binary.NativeEndian.AppendUint32(q.blocks[last], uint32(r.size))
+	block = binary.NativeEndian.AppendUint32(block, uint32(len(r.value)))
+	q.blocks[last] = append(block, r.value...)
+}
+
+func (q *itemQueue) newBlock(size int, roomy bool) []byte {
+	switch {
+	case roomy && size <= chunkSize:
+		return takeChunk()
+	case q.empty():
+		return make([]byte, 0, size)
+	default:
+		return make([]byte, 0, max(size, flightCost))
+	}
 }
 
 // pop puts the value in buffer, if it fits.
 func (q *itemQueue) pop(buffer []byte) result {
-	unread := q.packed[q.next:]
+	block := q.blocks[0]
+	unread := block[q.next:]
 	size, length := int(binary.NativeEndian.Uint32(unread)), int(binary.NativeEndian.Uint32(unread[4:]))
 	buffer = append(buffer[:0], unread[itemHeader:itemHeader+length]...)
 	if length == 0 {
-		buffer, q.large[0] = q.large[0], nil
-		q.large = q.large[1:]
+		buffer = shift(&q.large)
 	}
-	q.next += itemHeader + length
+	if q.next += itemHeader + length; q.next == len(block) {
+		q.next = 0
+		recycleChunk(shift(&q.blocks))
+	}
 	return result{buffer, size}
 }
 
-// rewind starts an empty queue anew, and keeps its buffer if that has at most keep bytes.
-func (q *itemQueue) rewind(keep int) {
-	switch {
-	case !q.empty():
-	case cap(q.packed) > keep:
-		*q = itemQueue{}
-	default:
-		q.packed, q.next = q.packed[:0], 0
+// shift removes the first. A queue that seldom has two keeps its room.
+func shift(queue *[][]byte) []byte {
+	first := (*queue)[0]
+	if (*queue)[0] = nil; len(*queue) == 1 {
+		*queue = (*queue)[:0]
+	} else {
+		*queue = (*queue)[1:]
 	}
+	return first
 }

@@ -22,6 +22,18 @@ const onePacket = 1100
 
 var chunkPool = sync.Pool{New: func() any { return new([chunkSize]byte) }}
 
+func takeChunk() []byte {
+	chunk, _ := chunkPool.Get().(*[chunkSize]byte)
+	return chunk[:0]
+}
+
+// recycleChunk ignores a buffer of any other size.
+func recycleChunk(chunk []byte) {
+	if cap(chunk) == chunkSize {
+		chunkPool.Put((*[chunkSize]byte)(chunk[:chunkSize]))
+	}
+}
+
 // An outbox holds a lane's frames until its stream takes them.
 type outbox struct {
 	chunks   [][]byte // the last is still being filled
@@ -148,8 +160,7 @@ func (l *lane) newChunk(size int, share budget.Share) []byte {
 	l.busy = true
 	switch {
 	case pooled:
-		chunk, _ := chunkPool.Get().(*[chunkSize]byte)
-		return chunk[:0]
+		return takeChunk()
 	case l.backlog > 0 && size < smallFrame:
 		size = smallFrame
 	}
@@ -162,9 +173,7 @@ func (l *lane) newChunk(size int, share budget.Share) []byte {
 func (l *lane) releaseChunk(chunk []byte) {
 	l.conn.account.Release(cap(chunk))
 	l.dequeued(len(chunk))
-	if cap(chunk) == chunkSize {
-		chunkPool.Put((*[chunkSize]byte)(chunk[:chunkSize]))
-	}
+	recycleChunk(chunk)
 }
 
 // closeWrite ends our half after what is queued.
