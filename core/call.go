@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"iter"
@@ -67,8 +66,11 @@ func WithCallToken(token string) CallOption { return CallOption{token: token} }
 // The end of the parent's context then stops only the wait for it.
 func WithContinueRunning() CallOption { return CallOption{continueRunning: true} }
 
-// fill makes p the parameters of a call, but for its input.
-func fill(p *engine.Params, shape Shape, options []CallOption) error {
+// fill makes p the parameters of a call on t, but for its input.
+func fill(p *engine.Params, t Target, shape Shape, options []CallOption) error {
+	if err := checkTarget(t); err != nil {
+		return err
+	}
 	switch shape {
 	case ShapeCall, ShapePublish:
 		p.Publish = shape == ShapePublish
@@ -122,7 +124,7 @@ func (s started) end(outcome error) {
 
 func start(ctx context.Context, t Target, shape Shape, operation string, input any, options []CallOption, w Waker) (s started, err error) {
 	p := engine.Params{Operation: operation}
-	if err := cmp.Or(checkTarget(t), fill(&p, shape, options)); err != nil {
+	if err := fill(&p, t, shape, options); err != nil {
 		return s, err
 	}
 	if err := ctx.Err(); err != nil {

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 
@@ -24,7 +23,7 @@ type Stream engine.Call
 // w is not woken again while items remain. A cast's one result is null.
 func Start(t Target, shape Shape, operation string, input json.RawMessage, w Waker, options ...CallOption) (*Stream, error) {
 	p := engine.Params{Operation: operation, Input: input}
-	if err := cmp.Or(checkTarget(t), fill(&p, shape, options)); err != nil {
+	if err := fill(&p, t, shape, options); err != nil {
 		return nil, err
 	}
 	call, err := startOn(t, &p, w)

@@ -25,10 +25,9 @@ type Decoder struct {
 	// MaxDepth is how deep a frame may nest.
 	MaxDepth int
 
-	// Consecutive frames mostly repeat these, which saves allocating them.
-	lastID, lastOperation, lastToken string
-	// These are apart, because they may hold what an envelope would escape.
-	short words
+	// Consecutive frames mostly repeat these, which saves allocating them. Those
+	// of short frames are apart, because they may hold what an envelope would escape.
+	usual, short words
 }
 
 // Decode fills m from body. Its value may be part of body: see [Keep].

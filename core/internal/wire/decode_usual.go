@@ -12,15 +12,15 @@ func (d *Decoder) decodeUsual(m *Message, body []byte) bool {
 	switch {
 	case c.skip(`{"type":"call.responded","id":"`):
 		m.Kind = Responded
-		if !c.text(&d.lastID) || !c.skip(`,"payload":{"output":`) {
+		if !c.text(&d.usual.id) || !c.skip(`,"payload":{"output":`) {
 			return false
 		}
 	case c.skip(`{"type":"call.requested","id":"`):
 		m.Kind = Requested
-		if !c.text(&d.lastID) || !c.skip(`,"payload":{"operationId":"/`) || !c.text(&d.lastOperation) {
+		if !c.text(&d.usual.id) || !c.skip(`,"payload":{"operationId":"/`) || !c.text(&d.usual.operation) {
 			return false
 		}
-		m.Operation = d.lastOperation
+		m.Operation = d.usual.operation
 		if c.skip(`,"timeout_ms":`) {
 			milliseconds, ok := c.positive()
 			if !ok {
@@ -31,23 +31,23 @@ func (d *Decoder) decodeUsual(m *Message, body []byte) bool {
 		m.Once = c.skip(`,"once":true`)
 		m.Cast = c.skip(`,"cast":true`)
 		if c.skip(`,"auth_token":"`) {
-			if !c.text(&d.lastToken) {
+			if !c.text(&d.usual.token) {
 				return false
 			}
-			m.Token = d.lastToken
+			m.Token = d.usual.token
 		}
 		if !c.skip(`,"input":`) {
 			return false
 		}
 	case c.skip(`{"type":"call.published","id":"`):
 		m.Kind = Published
-		if !c.text(&d.lastID) || !c.skip(`,"payload":{"input":`) {
+		if !c.text(&d.usual.id) || !c.skip(`,"payload":{"input":`) {
 			return false
 		}
 	default:
 		return false
 	}
-	m.ID = d.lastID
+	m.ID = d.usual.id
 
 	value, ok := bytes.CutSuffix(c, []byte(envelopeEnd))
 	if !ok || len(value) == 0 || isPadded(value) {
