@@ -15,8 +15,8 @@
     X(connect_async) X(emit) X(error_free) X(fail) X(handle_count) X(info) X(listen) X(open)       \
     X(pause) X(queue_drain) X(queue_open) X(register) X(request_wait) X(respond) X(resume)         \
     X(subscribe) X(try_emit) X(cast) X(close_send) X(drain) X(duplex) X(import) X(publish)         \
-    X(receive) X(register_identity_provider) X(send) X(session_open) X(try_send) X(update) \
-    X(use_session)
+    X(receive) X(register_identity_provider) X(send) X(session_open) X(try_send) X(update)     \
+    X(use_session) X(fail_from) X(proceed) X(read_ahead) X(register_interceptor)
 /* clang-format on */
 
 typedef struct library {

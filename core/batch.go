@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 
 	"github.com/alknet-go/alknet/core/internal/engine"
+	"github.com/alknet-go/alknet/internal/callbatch"
 )
 
 // A BatchCall is one call of a batch.
@@ -23,7 +24,6 @@ type BatchResult struct {
 // run concurrently, and each succeeds or fails by itself. A long batch has up
 // to 1,024 in flight at a time.
 func (p *Peer) Batch(ctx context.Context, calls []BatchCall, options ...CallOption) []BatchResult {
-	window := min(1024, p.node.config.Limits.MaxInFlight)
 	results := make([]BatchResult, len(calls))
 	begun := make([]started, len(calls))
 	w := engine.NewWaiter()
@@ -39,14 +39,11 @@ func (p *Peer) Batch(ctx context.Context, calls []BatchCall, options ...CallOpti
 		collected++
 	}
 	for i, call := range calls {
-		if i-collected == window {
-			collect()
-		}
-		begun[i], results[i].Err = start(ctx, p, ShapeCall, call.Operation, call.Input, options, w)
-		// It was not sent, and our own earlier calls may be what is in its way.
-		for CodeOf(results[i].Err) == CodeOverCapacity && collected < i {
-			collect()
+		for callbatch.Start(i-collected, func() bool {
 			begun[i], results[i].Err = start(ctx, p, ShapeCall, call.Operation, call.Input, options, w)
+			return CodeOf(results[i].Err) == CodeOverCapacity
+		}) {
+			collect()
 		}
 	}
 	for collected < len(calls) {

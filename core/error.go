@@ -17,6 +17,11 @@ import (
 // or abort wraps the context's error.
 type Error = fault.Error
 
+// ErrConnectionLost matches, with [errors.Is], the error of a call or a request
+// that was in flight when its connection ended. Its code is [CodeInternal], as is
+// that of a handler's failure. The operation may have run.
+var ErrConnectionLost = fault.ErrConnectionLost
+
 // A Code names a kind of failure. Operations may add codes of their own.
 type Code = fault.Code
 

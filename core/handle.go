@@ -3,6 +3,7 @@ package core
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"iter"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/internal/interception"
 )
 
 // Handle registers a function as a query or a mutation. Requests run
@@ -26,8 +28,8 @@ func Handle[In, Out any](at Registrar, op Operation, handler func(context.Contex
 // function returns nil. emit waits while the consumer is behind, and fails once
 // the subscription is over. The rest is as for [Handle].
 func HandleSubscription[In, Item any](at Registrar, op Operation, handler func(ctx context.Context, input In, emit func(Item) error) error) error {
-	return register(at, op, []OperationType{Subscription}, func(ctx context.Context, r *Request, input In) error {
-		return r.completeUnless(handler(ctx, input, emitTo[Item](r)))
+	return register(at, op, []OperationType{Subscription}, func(ctx context.Context, r *Request, to answerer, input In) error {
+		return completeUnless(to, handler(ctx, input, emitTo[Item](r)))
 	})
 }
 
@@ -37,9 +39,9 @@ func HandleSubscription[In, Item any](at Registrar, op Operation, handler func(c
 func HandlePub[In, Item, Out any](
 	at Registrar, op Operation, handler func(ctx context.Context, input In, items iter.Seq2[Item, error]) (Out, error),
 ) error {
-	return register(at, op, []OperationType{Pub}, func(ctx context.Context, r *Request, input In) error {
+	return register(at, op, []OperationType{Pub}, func(ctx context.Context, r *Request, to answerer, input In) error {
 		output, err := handler(ctx, input, receiveAll[Item](r))
-		return respond(r, output, err)
+		return respond(to, output, err)
 	})
 }
 
@@ -48,13 +50,20 @@ func HandlePub[In, Item, Out any](
 func HandleDuplex[In, Item, Out any](
 	at Registrar, op Operation, handler func(ctx context.Context, input In, items iter.Seq2[Item, error], emit func(Out) error) error,
 ) error {
-	return register(at, op, []OperationType{Duplex}, func(ctx context.Context, r *Request, input In) error {
-		return r.completeUnless(handler(ctx, input, receiveAll[Item](r), emitTo[Out](r)))
+	return register(at, op, []OperationType{Duplex}, func(ctx context.Context, r *Request, to answerer, input In) error {
+		return completeUnless(to, handler(ctx, input, receiveAll[Item](r), emitTo[Out](r)))
 	})
 }
 
-// A server either ends the request, or returns the error to end it with.
-type server[In any] func(context.Context, *Request, In) error
+// A server either answers the request, or returns the error to end it with.
+type server[In any] func(context.Context, *Request, answerer, In) error
+
+// An answerer takes a handler's answer. It is the request itself, unless an
+// interceptor in another language is to see the answer first.
+type answerer interface {
+	Respond(output json.RawMessage) error
+	Complete() error
+}
 
 func register[In any](at Registrar, op Operation, types []OperationType, serve server[In]) error {
 	if op.Type = cmp.Or(op.Type, types[0]); !slices.Contains(types, op.Type) {
@@ -64,13 +73,13 @@ func register[In any](at Registrar, op Operation, types []OperationType, serve s
 }
 
 func respondWith[In, Out any](handler func(context.Context, In) (Out, error)) server[In] {
-	return func(ctx context.Context, r *Request, input In) error {
+	return func(ctx context.Context, _ *Request, to answerer, input In) error {
 		output, err := handler(ctx, input)
-		return respond(r, output, err)
+		return respond(to, output, err)
 	}
 }
 
-func respond[Out any](r *Request, output Out, err error) error {
+func respond[Out any](to answerer, output Out, err error) error {
 	if err != nil {
 		return err
 	}
@@ -80,13 +89,13 @@ func respond[Out any](r *Request, output Out, err error) error {
 	if err != nil {
 		return fmt.Errorf("output cannot be encoded: %w", err)
 	}
-	_ = r.Respond(data) // A failure has been sent to the caller, or the caller has gone.
+	_ = to.Respond(data) // A failure has been sent to the caller, or the caller has gone.
 	return nil
 }
 
-func (r *Request) completeUnless(err error) error {
+func completeUnless(to answerer, err error) error {
 	if err == nil {
-		_ = r.Complete() // If the caller has gone, nobody is left to tell.
+		_ = to.Complete() // If the caller has gone, nobody is left to tell.
 	}
 	return err
 }
@@ -136,12 +145,12 @@ var errGoexit = errors.New("the handler's goroutine exited without returning")
 func inGoroutine[In any](n *Node, serve server[In]) func(*Request) {
 	// An interceptor may leave the handler running on another goroutine.
 	keepsInput := isRaw[In]() || len(n.config.IncomingInterceptors) > 0
-	decodeAndServe := func(ctx context.Context, r *Request) error {
+	decodeAndServe := func(ctx context.Context, r *Request, to answerer) error {
 		input, err := decode[In](r.inner().Input(keepsInput))
 		if err != nil {
 			return undecodable("input", err)
 		}
-		return serve(ctx, r, input)
+		return serve(ctx, r, to, input)
 	}
 	run := func(r *Request) {
 		err := errGoexit
@@ -155,9 +164,14 @@ func inGoroutine[In any](n *Node, serve server[In]) func(*Request) {
 			r.inner().ReleaseInput()
 		}()
 		if len(n.config.IncomingInterceptors) == 0 || r.inner().Entry().Plumbing {
-			err = decodeAndServe(r.Context(), r)
+			err = decodeAndServe(r.Context(), r, r)
 		} else {
-			err = n.interceptIncoming(r, func(ctx context.Context) error { return decodeAndServe(ctx, r) })
+			err = n.interceptIncoming(r, func(ctx context.Context) error {
+				if run := interception.From(ctx); run != nil {
+					return decodeAndServe(ctx, r, run)
+				}
+				return decodeAndServe(ctx, r, r)
+			})
 		}
 	}
 	return func(r *Request) { n.handlers.Run(handlerTask{run, r}) }

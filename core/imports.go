@@ -13,6 +13,7 @@ import (
 	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/registry"
+	"github.com/alknet-go/alknet/internal/interception"
 )
 
 // These bound what a peer's own account of itself can make us hold.
@@ -196,6 +197,7 @@ func (p *Peer) importOne(ctx context.Context, l *link, name string, options *Imp
 	if err != nil {
 		return nil, err
 	}
+	entry.ForwardsTo = name
 	if p.node.host.Registry.Reserves(entry) != nil {
 		return nil, fault.New(CodeInvalidInput, "cannot import %s: the node has that name itself; give a prefix, or leave it out", fault.Quote(entry.Name))
 	}
@@ -204,8 +206,12 @@ func (p *Peer) importOne(ctx context.Context, l *link, name string, options *Imp
 
 func (p *Peer) forwarder(name string, kind OperationType) func(*Request) {
 	shape := cmp.Or(map[OperationType]Shape{Subscription: ShapeSubscribe, Pub: ShapePublish, Duplex: ShapeDuplex}[kind], ShapeCall)
-	return inGoroutine(p.node, func(ctx context.Context, r *Request, input json.RawMessage) error {
-		s, err := open(ctx, p, shape, name, input, []CallOption{WithMeta(r.Meta())})
+	return inGoroutine(p.node, func(ctx context.Context, r *Request, to answerer, input json.RawMessage) error {
+		options := []CallOption{WithMeta(r.Meta())}
+		if run, ok := to.(*interception.Run); ok {
+			options = append(options, WithMeta(run.Meta), WithCallToken(run.Token))
+		}
+		s, err := open(ctx, p, shape, name, input, options)
 		if err != nil {
 			return relayed(err)
 		}
@@ -217,14 +223,14 @@ func (p *Peer) forwarder(name string, kind OperationType) func(*Request) {
 			case err != nil:
 				return relayed(err)
 			case !kind.Emits():
-				_ = r.Respond(result) // A failure has been sent to the caller, or the caller has gone.
+				_ = to.Respond(result) // A failure has been sent to the caller, or the caller has gone.
 				return nil
 			}
 			if err := r.Emit(result); err != nil {
 				return err
 			}
 		}
-		_ = r.Complete() // As for Respond.
+		_ = to.Complete() // As for Respond.
 		return nil
 	})
 }

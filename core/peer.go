@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 	"crypto/x509"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -131,7 +132,8 @@ func (p *Peer) depart() {
 }
 
 func (p *Peer) reason(l *link, redialing bool) *Error {
-	reason := fault.New(CodeInternal, "connection closed: %w", l.conn.Err().Unwrap())
+	cause := l.conn.Err().Unwrap()
+	reason := fault.ConnectionLost(cause, fmt.Sprintf("connection closed: %v", cause))
 	reason.Retryable = redialing
 	return reason
 }

@@ -37,6 +37,12 @@ func (r *Request) ID() string { return r.inner().ID() }
 // Operation returns the operation's name.
 func (r *Request) Operation() string { return r.inner().Entry().Name }
 
+// Type returns the operation's type.
+func (r *Request) Type() OperationType { return r.inner().Entry().Type }
+
+// ForwardsTo returns the name that an imported operation has at its peer, or "" for any other.
+func (r *Request) ForwardsTo() string { return r.inner().Entry().ForwardsTo }
+
 // Provenance returns where the operation came from.
 func (r *Request) Provenance() Provenance { return r.inner().Entry().Provenance }
 

@@ -46,7 +46,7 @@ extern "C" {
 #define ALKNET_VERSION "0.1.0"
 
 /* Rises when something is added. A later library runs every earlier program. */
-#define ALKNET_ABI_VERSION 1
+#define ALKNET_ABI_VERSION 2
 
 /* The values of the two macros when the library was built. */
 const char *alknet_version(void);
@@ -95,7 +95,7 @@ typedef enum alknet_status {
     ALKNET_INVALID_HANDLE = 100,   /* Zero, stale, closed or of the wrong kind. */
     ALKNET_INVALID_ARGUMENT = 101, /* A NULL where data is needed, or a struct's wrong size. */
     ALKNET_FORKED = 102,           /* This process is a fork of the one that loaded the library. */
-    ALKNET_WOULD_BLOCK = 103,      /* See alknet_try_emit and alknet_try_send. */
+    ALKNET_WOULD_BLOCK = 103,      /* See alknet_try_emit, alknet_try_send and batch_pending. */
     ALKNET_CLOSING = 104,          /* See alknet_close. */
     ALKNET_END = 105               /* See alknet_receive. */
 } alknet_status;
@@ -110,6 +110,7 @@ typedef struct alknet_error {
     alknet_bytes code;    /* As it was sent, such as "TIMEOUT" or "FILE_NOT_FOUND". */
     alknet_bytes message; /* For people. A peer's may hold any character. */
     alknet_bytes details; /* JSON, or empty. */
+    bool connection_lost; /* It is ALKNET_INTERNAL because the connection ended. */
 } alknet_error;
 
 /* Frees an error that a function handed out. NULL is ignored. */
@@ -207,7 +208,7 @@ alknet_status alknet_close(alknet_handle handle);
  *   listener  {"url"}
  *   peer      {"address", "fingerprint", "dialed", "state", "extensions", "services"}
  *   request   {"id", "operation", "provenance", "caller", "internal", "parent_id",
- *              "is_cast", "meta", "timeout_ms", "fingerprint"}
+ *              "is_cast", "meta", "timeout_ms", "fingerprint", "op_type", "forwards_to"}
  *
  *   "peers"        the handles of those that are connected, oldest first
  *   "stats"        {"connections", "calls", "requests"}, where the last two are
@@ -218,6 +219,7 @@ alknet_status alknet_close(alknet_handle handle);
  *   "internal"     true for a nested call, which also has a "parent_id"
  *   "is_cast"      true if the request gets no answer; end it all the same
  *   "timeout_ms"   the time left, or null
+ *   "forwards_to"  of an imported operation: its name at the peer; or null
  *   "fingerprint"  of a peer or a request: the other side's certificate's, or null
  */
 alknet_status alknet_info(alknet_handle handle, alknet_bytes *info, alknet_error **error);
@@ -295,7 +297,7 @@ alknet_status alknet_connect_async(alknet_handle node, const char *url, const ch
  * and is aborted when the request ends.
  *
  * `options` may be NULL. A batch is several alknet_call_async in a row, which
- * share packets.
+ * share packets. With `batch_pending`, one of any length keeps within the limits.
  */
 
 typedef struct alknet_call_options {
@@ -306,6 +308,10 @@ typedef struct alknet_call_options {
     /* A nested call runs to its end, whatever becomes of its parent. Once the
        parent is over, alknet_abort stops only your wait for it. */
     bool continue_running;
+    /* For a call of a batch that has a receiver: how many earlier ones you have yet to see the
+       end of. If that is 1,024, or if they may be why a limit turns this one away, the status is
+       ALKNET_WOULD_BLOCK, which sets no error. Try again once one has ended. */
+    size_t batch_pending;
 } alknet_call_options;
 
 /*
@@ -392,11 +398,17 @@ alknet_status alknet_abort(alknet_handle handle);
 
 /*
  * Holds back the items of a call or of a request's input stream, and their end,
- * until it is resumed or aborted. The producer soon waits. This is how the owner
- * of a queue passes on that its own consumer is behind.
+ * until it is resumed or aborted. The producer soon waits.
  */
 alknet_status alknet_pause(alknet_handle handle);
 alknet_status alknet_resume(alknet_handle handle);
+
+/*
+ * Resumes a stream for about 256 KiB of items, counted from now, and then pauses
+ * it. If you keep a queue's items for a consumer of your own, call this when the
+ * stream starts and whenever that consumer runs out. You then never hold more.
+ */
+alknet_status alknet_read_ahead(alknet_handle handle);
 
 /* ---- Serving ---- */
 
@@ -409,8 +421,8 @@ typedef struct alknet_responder {
     /* `input` is valid JSON that matches the schema. `peer` is the caller, and
        can be called in turn. End `request` exactly once, now or later and from
        any thread, even after an abort: with alknet_respond, alknet_complete,
-       alknet_fail, alknet_abort or alknet_close. Each of those ends it whatever
-       status it returns. */
+       alknet_fail, alknet_fail_from, alknet_abort or alknet_close. Each of those
+       ends it whatever status it returns. */
     void (*on_request)(void *user_data, alknet_handle request, alknet_handle peer,
                        alknet_bytes input);
     /* Nobody waits any more for a request that you have not ended: it was
@@ -479,11 +491,43 @@ alknet_status alknet_fail(alknet_handle request, const char *code, alknet_bytes 
                           bool retryable, alknet_bytes details, alknet_error **error);
 
 /*
+ * Ends a request with the error of a call that its handler made. UNAVAILABLE and
+ * a retryable OVER_CAPACITY would tell the caller that this handler never ran, so
+ * the first becomes INTERNAL and the second loses "retryable". The library's own
+ * statuses become INTERNAL too. Only the fields up to `details` are read, so
+ * `cause` may be a copy of your own.
+ */
+alknet_status alknet_fail_from(alknet_handle request, const alknet_error *cause,
+                               alknet_error **error);
+
+/*
  * Waits up to `timeout_ms` for a request to be cancelled; zero only looks.
  * Returns ALKNET_OK if the caller still waits, and otherwise the reason:
  * ALKNET_ABORTED, ALKNET_TIMEOUT, or ALKNET_INTERNAL for a lost connection.
  */
 alknet_status alknet_request_wait(alknet_handle request, uint32_t timeout_ms);
+
+/*
+ * Registers who first sees the requests that the library would serve by itself:
+ * those of discovery, of imported operations and of included Go services. Each
+ * has passed the checks of access and schema. End it as you would any request:
+ * at once, to refuse it or to answer in the library's place, or after
+ * alknet_proceed. A node has one interceptor at most.
+ */
+alknet_status alknet_register_interceptor(alknet_handle node, const alknet_responder *responder,
+                                          alknet_error **error);
+
+/*
+ * Runs the library's own handler for an intercepted request, without blocking.
+ * Items pass between it and the caller directly. on_done gets its error, for
+ * alknet_fail_from; or its output, for alknet_respond; or neither if it has
+ * emitted its last item, for alknet_complete. After that you may proceed again,
+ * unless the operation has a stream. Of `options`, the meta and the token go on
+ * the call that an imported operation makes. `call` is for alknet_abort, and may be NULL.
+ */
+alknet_status alknet_proceed(alknet_handle request, const alknet_call_options *options,
+                             const alknet_receiver *receiver, alknet_handle *call,
+                             alknet_error **error);
 
 /* ---- Trust ---- */
 

@@ -19,6 +19,8 @@
 
 namespace alknet {
 
+class Request;
+
 namespace detail {
 class Registrar;
 }
@@ -36,6 +38,7 @@ class Error : public std::runtime_error {
                 {e.details.data, e.details.len}) {
         status_ = e.status;
         remote_ = e.remote;
+        connection_lost_ = e.connection_lost;
         reported_ = true;
     }
 
@@ -46,9 +49,11 @@ class Error : public std::runtime_error {
     const std::string &details() const noexcept { return details_; }
     bool retryable() const noexcept { return retryable_; }
     bool remote() const noexcept { return remote_; }
+    // It is ALKNET_INTERNAL because the connection ended.
+    bool connection_lost() const noexcept { return connection_lost_; }
 
   private:
-    friend class detail::Registrar;
+    friend class Request;
 
     static alknet_status status_of(const std::string &code) noexcept {
         for (int value = ALKNET_NOT_FOUND; value <= ALKNET_INCOMPATIBLE_DIRECTION; value++) {
@@ -62,7 +67,7 @@ class Error : public std::runtime_error {
 
     std::string code_, message_, details_;
     alknet_status status_;
-    bool retryable_, remote_ = false;
+    bool retryable_, remote_ = false, connection_lost_ = false;
     bool reported_ = false; // The library made it, as opposed to a handler.
 };
 
@@ -76,7 +81,7 @@ inline std::string_view view(alknet_bytes bytes) { return {bytes.data, bytes.len
 
 inline Error local_error(alknet_status status, std::string_view message) {
     return Error({status, false, false, alknet_text(alknet_status_name(status)), bytes(message),
-                  alknet_text("")});
+                  alknet_text(""), false});
 }
 
 // C would read such a string only up to the NUL.
@@ -133,6 +138,20 @@ void settle(Promise &promise, const alknet_error *error, Succeed succeed) noexce
     } catch (...) {
         promise.set_exception(std::current_exception());
     }
+}
+
+using OutputPromise = std::promise<std::string>;
+
+// A receiver that settles and deletes the OutputPromise that is its user_data.
+inline alknet_receiver output_receiver() {
+    alknet_receiver receiver{};
+    receiver.size = sizeof receiver;
+    receiver.on_done = [](void *data, alknet_handle, alknet_bytes output,
+                          const alknet_error *error) {
+        std::unique_ptr<OutputPromise> promise(static_cast<OutputPromise *>(data));
+        settle(*promise, error, [&] { promise->set_value(std::string(view(output))); });
+    };
+    return receiver;
 }
 
 inline uint32_t bounded(std::chrono::milliseconds wait) {
@@ -265,16 +284,9 @@ class Target {
     // Several in a row are a batch, and share packets.
     Pending<std::string> call_async(const std::string &operation, std::string_view input = {},
                                     const CallOptions &options = {}) const {
-        using Promise = std::promise<std::string>;
-        alknet_receiver receiver{};
-        receiver.on_done = [](void *data, alknet_handle, alknet_bytes output,
-                              const alknet_error *error) {
-            std::unique_ptr<Promise> promise(static_cast<Promise *>(data));
-            detail::settle(*promise, error,
-                           [&] { promise->set_value(std::string(detail::view(output))); });
-        };
-        return start<std::string>(alknet_call_async, operation, input, options, receiver,
-                                  std::make_unique<Promise>());
+        return start<std::string>(alknet_call_async, operation, input, options,
+                                  detail::output_receiver(),
+                                  std::make_unique<detail::OutputPromise>());
     }
 
     // on_item(std::string_view) returns false to abort, and the producer waits while it is behind.
@@ -439,9 +451,31 @@ class Request {
         return alknet_respond(owned_.release(), detail::bytes(output), nullptr) == ALKNET_OK;
     }
     bool complete() noexcept { return alknet_complete(owned_.release(), nullptr) == ALKNET_OK; }
+    // The Error of a call that the handler made is passed on as by alknet_fail_from.
     bool fail(const Error &error) noexcept {
-        return alknet_fail(owned_.release(), error.code().c_str(), detail::bytes(error.message()),
-                           error.retryable(), detail::bytes(error.details()), nullptr) == ALKNET_OK;
+        alknet_error e{};
+        e.status = error.status();
+        e.retryable = error.retryable();
+        e.code = detail::bytes(error.code());
+        e.message = detail::bytes(error.message());
+        e.details = detail::bytes(error.details());
+        alknet_handle request = owned_.release();
+        return (error.reported_ ? alknet_fail_from(request, &e, nullptr)
+                                : alknet_fail(request, e.code.data, e.message, e.retryable,
+                                              e.details, nullptr)) == ALKNET_OK;
+    }
+
+    // In an interceptor: waits for the library's own handler, and ends the request with its
+    // answer or throws its Error.
+    void proceed() {
+        auto promise = std::make_unique<detail::OutputPromise>();
+        std::future<std::string> future = promise->get_future();
+        alknet_receiver receiver = detail::output_receiver();
+        receiver.user_data = promise.get();
+        detail::check(alknet_proceed, owned_.get(), nullptr, &receiver, nullptr);
+        promise.release(); // on_done owns it now.
+        std::string output = future.get();
+        output.empty() ? complete() : respond(output);
     }
 
   private:
@@ -534,16 +568,7 @@ class Registrar {
                     request.input_ = detail::view(input);
                     state->handler(request);
                 } catch (const Error &error) {
-                    // A nested call's UNAVAILABLE or retryable OVER_CAPACITY would promise that
-                    // this handler never ran, and the library's own statuses never cross the
-                    // network.
-                    if (error.reported_ && (error.status() == ALKNET_UNAVAILABLE ||
-                                            error.status() >= ALKNET_INVALID_HANDLE)) {
-                        throw;
-                    }
-                    request.fail(error.reported_ && error.status() == ALKNET_OVER_CAPACITY
-                                     ? Error(error.code(), error.message())
-                                     : error);
+                    request.fail(error);
                 }
             });
         };
@@ -619,6 +644,14 @@ class Node : public detail::Registrar {
         };
         serve(std::move(discreet), [&](const alknet_responder *responder) {
             detail::check(alknet_register_identity_provider, handle(), responder);
+        });
+    }
+
+    // Registers interceptor(Request &), as for alknet_register_interceptor. It refuses a request by
+    // throwing, and lets it through with Request::proceed.
+    template <class Interceptor> void interceptor(Interceptor intercept) {
+        serve(std::move(intercept), [&](const alknet_responder *responder) {
+            detail::check(alknet_register_interceptor, handle(), responder);
         });
     }
 

@@ -19,6 +19,7 @@ static alknet_error error_in(const char *arena, const bridge_error *error) {
         .code = bytes_in(arena, error->code),
         .message = bytes_in(arena, error->message),
         .details = bytes_in(arena, error->details),
+        .connection_lost = error->connection_lost,
     };
 }
 

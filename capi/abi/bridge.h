@@ -20,6 +20,8 @@ typedef enum bridge_shape {
     BRIDGE_DUPLEX
 } bridge_shape;
 
+typedef enum bridge_flow { BRIDGE_PAUSE, BRIDGE_READ_AHEAD, BRIDGE_RESUME } bridge_flow;
+
 /* An observer, a receiver or a responder. */
 typedef struct bridge_sink {
     uintptr_t user_data;
@@ -35,7 +37,7 @@ typedef struct bridge_span {
 /* An alknet_error in an arena. */
 typedef struct bridge_error {
     alknet_status status; /* ALKNET_OK for none. */
-    bool retryable, remote;
+    bool retryable, remote, connection_lost;
     bridge_span code, message, details;
 } bridge_error;
 

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/alknet-go/alknet/core"
+	"github.com/alknet-go/alknet/internal/callbatch"
 )
 
 // A call is one of any shape that has a receiver, and the source of its events.
@@ -23,7 +24,7 @@ type call struct {
 	stream    *core.Stream
 	writable  writability
 
-	paused   atomic.Bool
+	items    gate
 	finished atomic.Bool // abort at the next turn
 	declined bool        // on_item returned false
 }
@@ -99,10 +100,17 @@ func goStart(
 		if err = c.receiver.init(a.peer.node, receiver); err != nil {
 			return err
 		}
+		c.items.open()
 		if !c.open(c, &c.receiver, &a.peer.scope) {
 			return failure(core.CodeUnavailable, "the peer or the queue has closed")
 		}
-		if c.stream, err = a.start(shape, c); err != nil {
+		if callbatch.Start(int(min(options.batch_pending, callbatch.Window)), func() bool {
+			c.stream, err = a.start(shape, c)
+			return core.CodeOf(err) == core.CodeOverCapacity
+		}) {
+			err = errWouldBlock
+		}
+		if err != nil {
 			c.leave()
 			return err
 		}
@@ -121,8 +129,8 @@ func (c *call) Wake() {
 
 func (c *call) sending() (*core.Stream, *writability) { return c.stream, &c.writable }
 
-func (c *call) setPaused(paused bool) {
-	if c.paused.Swap(paused) {
+func (c *call) allow(bytes int64) {
+	if c.items.allow(bytes) {
 		c.mailbox.Wake()
 	}
 }
@@ -144,7 +152,7 @@ func (c *call) decline() {
 // finish leaves in an open queue the items that came before the connection was closed.
 func (c *call) finish() {
 	if q := c.sink.queue; q != nil && !q.isClosed() && !c.local {
-		c.paused.Store(false)
+		c.items.open()
 	} else {
 		c.finished.Store(true)
 	}
@@ -156,7 +164,7 @@ func (c *call) next() (event, bool) {
 		c.stream.Abort()
 	case c.writable.take():
 		return event{kind: C.ALKNET_EVENT_WRITABLE, handle: c.handle}, false
-	case c.paused.Load():
+	case !c.items.isOpen():
 		return event{}, false
 	}
 	data, err := c.stream.Poll()
@@ -164,6 +172,7 @@ func (c *call) next() (event, bool) {
 	case data == nil && err == nil:
 		return event{}, false
 	case data != nil && c.subscribe:
+		c.items.pass(data)
 		return event{kind: C.ALKNET_EVENT_ITEM, handle: c.handle, data: data}, false
 	case c.declined:
 		err = failure(core.CodeAborted, "aborted")

@@ -58,16 +58,17 @@ static alknet_bytes tidy(alknet_bytes bytes) { return bytes.len ? bytes : alknet
 /*
  * Copies a struct that begins with its size, or zeroes the copy for NULL. A
  * program built against a later header works if it sets nothing that we lack.
- * When a struct grows, the size to require stays that of its first release.
+ * `first` is the struct's size in its first release.
  */
-static alknet_status read_sized(void *copy, size_t known, const void *given, alknet_error **error) {
+static alknet_status read_sized(void *copy, size_t first, size_t known, const void *given,
+                                alknet_error **error) {
     enum { LARGEST = 4096 };
     memset(copy, 0, known);
     if (!given) {
         return ALKNET_OK;
     }
     size_t size = *(const size_t *)given;
-    if (size < known || size > LARGEST) {
+    if (size < first || size > LARGEST) {
         return refuse(ALKNET_INVALID_ARGUMENT, "a struct's size field must be sizeof the struct",
                       error);
     }
@@ -77,14 +78,14 @@ static alknet_status read_sized(void *copy, size_t known, const void *given, alk
                           "a struct sets a field that this version of the library lacks", error);
         }
     }
-    memcpy(copy, given, known);
+    memcpy(copy, given, size < known ? size : known);
     return ALKNET_OK;
 }
 
 static alknet_status read_observer(bridge_sink *sink, const alknet_observer *given,
                                    alknet_error **error) {
     alknet_observer o;
-    TRY(read_sized(&o, sizeof o, given, error));
+    TRY(read_sized(&o, sizeof o, sizeof o, given, error));
     *sink = (bridge_sink){.user_data = (uintptr_t)o.user_data, .queue = o.queue};
     sink->callbacks[ALKNET_EVENT_CONNECT] = (uintptr_t)o.on_connect;
     sink->callbacks[ALKNET_EVENT_DISCONNECT] = (uintptr_t)o.on_disconnect;
@@ -96,7 +97,7 @@ static alknet_status read_observer(bridge_sink *sink, const alknet_observer *giv
 static alknet_status read_receiver(bridge_sink *sink, const alknet_receiver *given, bool with_items,
                                    alknet_error **error) {
     alknet_receiver r;
-    TRY(read_sized(&r, sizeof r, given, error));
+    TRY(read_sized(&r, sizeof r, sizeof r, given, error));
     if (!r.queue && (!r.on_done || (with_items && !r.on_item))) {
         return refuse(ALKNET_INVALID_ARGUMENT,
                       with_items ? "the receiver needs on_item and on_done, or a queue"
@@ -113,7 +114,7 @@ static alknet_status read_receiver(bridge_sink *sink, const alknet_receiver *giv
 static alknet_status read_responder(bridge_sink *sink, const alknet_responder *given,
                                     alknet_error **error) {
     alknet_responder r;
-    TRY(read_sized(&r, sizeof r, given, error));
+    TRY(read_sized(&r, sizeof r, sizeof r, given, error));
     if (!r.queue && !r.on_request) {
         return refuse(ALKNET_INVALID_ARGUMENT, "the responder needs on_request, or a queue", error);
     }
@@ -129,7 +130,8 @@ static alknet_status read_responder(bridge_sink *sink, const alknet_responder *g
 
 static alknet_status read_options(alknet_call_options *options, const alknet_call_options *given,
                                   alknet_error **error) {
-    TRY(read_sized(options, sizeof *options, given, error));
+    TRY(read_sized(options, offsetof(alknet_call_options, batch_pending), sizeof *options, given,
+                   error));
     options->meta = tidy(options->meta);
     return ALKNET_OK;
 }
@@ -324,12 +326,17 @@ alknet_status alknet_abort(alknet_handle handle) {
 
 alknet_status alknet_pause(alknet_handle handle) {
     TRY(enter(NULL));
-    return goSetPaused(handle, true);
+    return goSetFlow(handle, BRIDGE_PAUSE);
 }
 
 alknet_status alknet_resume(alknet_handle handle) {
     TRY(enter(NULL));
-    return goSetPaused(handle, false);
+    return goSetFlow(handle, BRIDGE_RESUME);
+}
+
+alknet_status alknet_read_ahead(alknet_handle handle) {
+    TRY(enter(NULL));
+    return goSetFlow(handle, BRIDGE_READ_AHEAD);
 }
 
 alknet_status alknet_register(alknet_handle node, const char *name, const char *spec,
@@ -364,6 +371,35 @@ alknet_status alknet_fail(alknet_handle request, const char *code, alknet_bytes 
                           bool retryable, alknet_bytes details, alknet_error **error) {
     TRY(enter(error));
     return goFail(request, alknet_text(code), tidy(message), retryable, tidy(details), error);
+}
+
+alknet_status alknet_fail_from(alknet_handle request, const alknet_error *cause,
+                               alknet_error **error) {
+    TRY(enter(error));
+    alknet_error none = {0}; /* It has no code, so the request ends as for any bad argument. */
+    cause = cause ? cause : &none;
+    return goFailFrom(request, cause->status, tidy(cause->code), tidy(cause->message),
+                      cause->retryable, tidy(cause->details), error);
+}
+
+alknet_status alknet_register_interceptor(alknet_handle node, const alknet_responder *responder,
+                                          alknet_error **error) {
+    bridge_sink sink;
+    TRY(enter(error));
+    TRY(read_responder(&sink, responder, error));
+    return goRegisterInterceptor(node, &sink, error);
+}
+
+alknet_status alknet_proceed(alknet_handle request, const alknet_call_options *options,
+                             const alknet_receiver *receiver, alknet_handle *call,
+                             alknet_error **error) {
+    alknet_call_options known;
+    bridge_sink sink;
+    CLEAR(call);
+    TRY(enter(error));
+    TRY(read_options(&known, options, error));
+    TRY(read_receiver(&sink, receiver, false, error));
+    return goProceed(request, &known, &sink, call, error);
 }
 
 alknet_status alknet_request_wait(alknet_handle request, uint32_t timeout_ms) {

@@ -40,22 +40,6 @@ func (w *writability) try(offer func(json.RawMessage) (bool, error), item []byte
 	return err
 }
 
-// A pausable is an object that alknet_pause takes.
-type pausable interface {
-	setPaused(bool)
-}
-
-//export goSetPaused
-func goSetPaused(h handle, paused C.bool) C.alknet_status {
-	return guard(nil, func() error {
-		object, err := lookup[pausable](h, "call with a receiver, or request")
-		if err == nil {
-			object.setPaused(bool(paused))
-		}
-		return err
-	})
-}
-
 // A sender is an object that alknet_send takes.
 type sender interface {
 	sending() (*core.Stream, *writability)

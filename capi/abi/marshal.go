@@ -120,6 +120,8 @@ func (a *arena) addError(err error) C.bridge_error {
 		code:      addTo(a, coded.Code),
 		message:   addTo(a, coded.Message),
 		details:   addTo(a, coded.Details),
+
+		connection_lost: C.bool(errors.Is(err, core.ErrConnectionLost)),
 	}
 }
 

@@ -21,6 +21,8 @@ type node struct {
 	// self stands for the node where it is the target or the source of a call.
 	self peer
 
+	interceptor atomic.Pointer[operation]
+
 	peers scope
 	parts scope // its listeners, operations and log
 
@@ -104,6 +106,7 @@ func newNode(config *nodeConfig, observer *C.bridge_sink) (*node, error) {
 	forCore := config.forCore()
 	forCore.Logger, forCore.OnConnect, forCore.OnDisconnect = slog.New(&n.log), n.onConnect, n.onDisconnect
 	forCore.NewPeerValue = func() any { return new(peer).init(n, handles.reserve()) }
+	forCore.IncomingInterceptors = []core.IncomingInterceptor{n.intercept}
 	n.core, err = core.NewNode(forCore)
 	if err != nil {
 		return nil, err

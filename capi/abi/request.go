@@ -25,13 +25,14 @@ var (
 // A request is one that the host serves, and the source of its events.
 type request struct {
 	mailbox
-	handle handle
-	core   *core.Request
-	caller *peer
+	handle  handle
+	core    *core.Request
+	caller  *peer
+	builtin *builtin // nil unless it was given to an interceptor
 
 	ended    atomic.Bool // by the host, or on its behalf
 	finished atomic.Bool // end it at the next turn
-	paused   atomic.Bool // its items wait
+	items    gate
 	writable writability
 
 	// What the host has been told; only next uses these.
@@ -39,8 +40,10 @@ type request struct {
 }
 
 // accept runs on the goroutine that reads the connection.
-func (op *operation) accept(incoming *core.Request) {
-	r := &request{handle: handles.reserve(), core: incoming, caller: &op.node.self, moreItems: op.receives}
+func (op *operation) accept(incoming *core.Request) { op.serve(incoming, nil) }
+
+func (op *operation) serve(incoming *core.Request, behind *builtin) {
+	r := &request{handle: handles.reserve(), core: incoming, builtin: behind, caller: &op.node.self, moreItems: op.receives}
 	if !op.isProvider { // That is asked about a peer before the host has heard of it.
 		r.caller = op.node.peerOf(incoming.Peer())
 	}
@@ -48,8 +51,8 @@ func (op *operation) accept(incoming *core.Request) {
 	if incoming.Internal() || incoming.IsCast() { // It may outlive its connection.
 		owner = &op.node.self.scope
 	}
-	if op.receives {
-		r.paused.Store(op.responder.queue != nil || op.responder.given.callbacks[C.ALKNET_EVENT_ITEM] == 0)
+	if op.receives && op.responder.queue == nil && op.responder.given.callbacks[C.ALKNET_EVENT_ITEM] != 0 {
+		r.items.open()
 	}
 	if !r.open(r, &op.responder, owner) {
 		_ = incoming.Fail(errNoResponder)
@@ -84,7 +87,7 @@ func (r *request) next() (event, bool) {
 		return event{}, true
 	case cancelled == nil && r.writable.take():
 		return event{kind: C.ALKNET_EVENT_WRITABLE, handle: r.handle}, false
-	case cancelled == nil && r.moreItems && !r.paused.Load():
+	case cancelled == nil && r.moreItems && r.items.isOpen():
 		return r.nextItem(), false
 	default:
 		return event{}, false
@@ -94,6 +97,7 @@ func (r *request) next() (event, bool) {
 func (r *request) nextItem() event {
 	switch item, err := r.core.Poll(); {
 	case item != nil:
+		r.items.pass(item)
 		return event{kind: C.ALKNET_EVENT_ITEM, handle: r.handle, data: item}
 	case err == io.EOF: //nolint:errorlint // A failure that wraps it is not the end.
 		r.moreItems = false
@@ -103,13 +107,13 @@ func (r *request) nextItem() event {
 	}
 }
 
-func (r *request) setPaused(paused bool) {
-	if r.paused.Swap(paused) {
+func (r *request) allow(bytes int64) {
+	if r.items.allow(bytes) {
 		r.mailbox.Wake()
 	}
 }
 
-func (r *request) decline() { r.paused.Store(true) }
+func (r *request) decline() { r.items.allow(0) }
 
 func (r *request) receive() (json.RawMessage, error) { return r.core.Receive() }
 
@@ -170,16 +174,42 @@ func goComplete(h handle, errOut **C.alknet_error) C.alknet_status {
 	return endRequest(h, errOut, (*core.Request).Complete)
 }
 
+func readError(code, message C.alknet_bytes, retryable C.bool, details C.alknet_bytes) (*core.Error, error) {
+	name, codeErr := required(code, "code")
+	text, messageErr := borrow(message, "message")
+	data, detailsErr := borrow(details, "details")
+	return &core.Error{Code: core.Code(name), Message: string(text), Retryable: bool(retryable), Details: data},
+		cmp.Or(codeErr, messageErr, detailsErr)
+}
+
 //export goFail
 func goFail(h handle, code, message C.alknet_bytes, retryable C.bool, details C.alknet_bytes, errOut **C.alknet_error) C.alknet_status {
 	return endRequest(h, errOut, func(r *core.Request) error {
-		name, codeErr := required(code, "code")
-		text, messageErr := borrow(message, "message")
-		data, detailsErr := borrow(details, "details")
-		if err := cmp.Or(codeErr, messageErr, detailsErr); err != nil {
+		given, err := readError(code, message, retryable, details)
+		if err != nil {
 			return failFor(r, err)
 		}
-		return r.Fail(&core.Error{Code: core.Code(name), Message: string(text), Retryable: bool(retryable), Details: data})
+		return r.Fail(given)
+	})
+}
+
+//export goFailFrom
+func goFailFrom(
+	h handle, status C.alknet_status, code, message C.alknet_bytes, retryable C.bool, details C.alknet_bytes, errOut **C.alknet_error,
+) C.alknet_status {
+	served, _ := handles.get(h).(*request)
+	return endRequest(h, errOut, func(r *core.Request) error {
+		cause, err := readError(code, message, retryable, details)
+		switch {
+		case err != nil:
+			return failFor(r, err)
+		case status >= C.ALKNET_INVALID_HANDLE:
+			return r.Fail(errors.New(cause.Error()))
+		case served.builtin != nil && served.builtin.original(cause) != nil:
+			return r.Fail(served.builtin.original(cause))
+		}
+		cause.Remote = true // That is how the engine knows a call's error from a handler's own.
+		return r.Fail(cause)
 	})
 }
 
@@ -243,6 +273,8 @@ func (r *request) info() map[string]any {
 		"internal":    r.core.Internal(),
 		"is_cast":     r.core.IsCast(),
 		"parent_id":   orNull(r.core.ParentID()),
+		"op_type":     r.core.Type(),
+		"forwards_to": orNull(r.core.ForwardsTo()),
 		"meta":        jsontext.Value(r.core.Meta()),
 		"timeout_ms":  nil,
 		"fingerprint": orNull(r.core.Peer().Fingerprint()),

@@ -112,7 +112,32 @@ static void many_threads(void) {
     pair_close(&p);
 }
 
+static void a_batch_waits_for_its_own_calls(void) {
+    pair q;
+    outcome first, second;
+    alknet_call_options options = {.size = sizeof options};
+    pair_open(&q, "{\"max_in_flight\":1}", NULL);
+    pair_connect(&q);
+    MUST(alknet_call_async(q.server, "t/hold", NOTHING, &options, outcome_init(&first), NULL, NULL));
+    const alknet_receiver *next = outcome_init(&second);
+    EXPECT(alknet_call_async(q.server, "t/echo", NOTHING, &options, next, NULL, NULL),
+           OVER_CAPACITY);
+    options.batch_pending = 1;
+    EXPECT(alknet_call_async(q.server, "t/echo", NOTHING, &options, next, NULL, NULL), WOULD_BLOCK);
+    MUST(alknet_respond(pair_next_held(&q), NOTHING, NULL));
+    MUST(outcome_wait(&first));
+    options.batch_pending = 1024;
+    EXPECT(alknet_call_async(q.server, "t/echo", NOTHING, &options, next, NULL, NULL), WOULD_BLOCK);
+
+    /* The options of a program that was built before they had the field end before it. */
+    options.size = offsetof(alknet_call_options, batch_pending);
+    MUST(alknet_call_async(q.server, "t/echo", NOTHING, &options, next, NULL, NULL));
+    MUST(outcome_wait(&second));
+    pair_close(&q);
+}
+
 int main(void) {
+    RUN(a_batch_waits_for_its_own_calls);
     RUN(many_threads);
     RUN(calls);
     RUN(subscriptions);

@@ -91,6 +91,36 @@ void an_error_has_the_status_of_its_code() {
     }
 }
 
+void an_interceptor_covers_discovery() {
+    alknet::Node node;
+    node.operation("t/one", [](Request &r) { r.respond("1"); });
+    node.interceptor([](Request &r) {
+        if (r.input() == R"({"name":"t/one"})") {
+            throw alknet::Error("FORBIDDEN", "no schemas");
+        }
+        r.proceed();
+    });
+    auto schema = [&](const char *input) { node.local().call("services/schema", input); };
+    CHECK(node.local().call("services/list").find("t/one") != std::string::npos);
+    CHECK(error_of([&] { schema(R"({"name":"t/one"})"); }).message() == "no schemas");
+    CHECK(error_of([&] { schema(R"({"name":"t/two"})"); }).status() == ALKNET_NOT_FOUND);
+}
+
+void a_lost_connection_is_told_from_a_failed_handler() {
+    alknet::Node server, client;
+    std::promise<Request> held;
+    server.operation("t/hold", [&](Request &r) { held.set_value(std::move(r)); });
+    server.operation("t/drop", [](Request &) {});
+    std::optional listener = server.listen("tls://127.0.0.1:0");
+    alknet::Peer peer = client.connect(listener->url());
+    CHECK(!error_of([&] { peer.call("t/drop"); }).connection_lost());
+    auto pending = peer.call_async("t/hold");
+    Request request = held.get_future().get();
+    listener.reset();
+    auto lost = error_of([&] { pending.get(); });
+    CHECK(lost.connection_lost() && lost.status() == ALKNET_INTERNAL);
+}
+
 void answering_later_and_dropping_a_call() {
     alknet::Node node;
     std::promise<Request> held[2];
@@ -275,6 +305,8 @@ void refusing_peers_for_a_stalled_observer_is_logged() {
 } // namespace
 
 int main() {
+    an_interceptor_covers_discovery();
+    a_lost_connection_is_told_from_a_failed_handler();
     for (auto test :
          {calls_in_both_directions, exceptions_become_errors, an_error_has_the_status_of_its_code,
           answering_later_and_dropping_a_call, stalled_reader_stalls_the_producer,

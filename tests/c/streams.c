@@ -119,6 +119,37 @@ static void closing_a_peer_keeps_the_items_in_a_queue(void) {
     pair_close(&p);
 }
 
+/* Counts the items that the queue has in one batch. */
+static long drain_items(alknet_handle queue, uint32_t wait_ms) {
+    alknet_batch batch;
+    long items = 0;
+    MUST(alknet_queue_drain(queue, wait_ms, &batch));
+    for (const alknet_event *e = batch.first; e; e = e->next) {
+        items += e->kind == ALKNET_EVENT_ITEM;
+    }
+    alknet_batch_release(&batch);
+    return items;
+}
+
+static void reading_ahead_is_bounded(void) {
+    enum { LEAST = 3500, MOST = 4096 }; /* 256 KiB, at 64 bytes more than each number has. */
+    alknet_receiver receiver = {.size = sizeof receiver};
+    alknet_handle call;
+    start();
+    MUST(alknet_queue_open(&receiver.queue, NULL, NULL));
+    MUST(alknet_subscribe(p.peer, "t/count", alknet_text("99999"), NULL, &receiver, &call, NULL));
+    for (int round = 0; round < 2; round++) {
+        MUST(alknet_read_ahead(call));
+        long items = 0;
+        for (long more = 1; more > 0; items += more) {
+            more = drain_items(receiver.queue, items < LEAST ? PATIENCE_MS : 100);
+        }
+        CHECK(items >= LEAST && items <= MOST);
+    }
+    MUST(alknet_close(receiver.queue));
+    pair_close(&p);
+}
+
 static void a_peer_is_redialed_and_a_drain_has_a_deadline(void) {
     alknet_bytes url;
     pair_open(&p, NULL, NULL);
@@ -146,6 +177,7 @@ int main(void) {
     RUN(a_slow_handler_slows_its_caller);
     RUN(a_cast_outlives_its_connection);
     RUN(closing_a_peer_keeps_the_items_in_a_queue);
+    RUN(reading_ahead_is_bounded);
     RUN(a_peer_is_redialed_and_a_drain_has_a_deadline);
     return 0;
 }

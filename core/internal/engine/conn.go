@@ -233,7 +233,7 @@ func (c *Conn) stop(cause error) {
 }
 
 func connectionClosed(cause error) *fault.Error {
-	return fault.Because(cause, fault.Internal, "connection closed")
+	return fault.ConnectionLost(cause, "connection closed")
 }
 
 func (c *Conn) wake(w Waker) {

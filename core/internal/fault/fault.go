@@ -43,6 +43,17 @@ type Error struct {
 
 	cause    error
 	reported bool
+	lost     bool
+}
+
+// ErrConnectionLost matches the errors of [ConnectionLost].
+var ErrConnectionLost = errors.New("connection lost")
+
+// ConnectionLost is the error of whatever was in flight when its connection ended.
+func ConnectionLost(cause error, message string) *Error {
+	err := Because(cause, Internal, message)
+	err.lost = true
+	return err
 }
 
 // New makes a local error. An error among args, given with %w, is its cause.
@@ -74,6 +85,9 @@ func (e *Error) Unwrap() error {
 	}
 	return e.cause
 }
+
+// Is reports whether target is ErrConnectionLost, and the error is one. It is for [errors.Is].
+func (e *Error) Is(target error) bool { return e != nil && e.lost && target == ErrConnectionLost }
 
 // Reported tells an error that a call gave from one that a handler made.
 func Reported(e *Error) bool { return e.Remote || e.reported }

@@ -22,6 +22,8 @@ type Entry[H any] struct {
 	Spec
 	Provenance Provenance
 	Handler    H
+	// ForwardsTo is the name that an imported operation has at its peer.
+	ForwardsTo string
 	// Composer is the caller of the operations that this one invokes, or nil.
 	Composer *trust.Identity
 	// Each of these is nil if any value will do. Details is by error code.

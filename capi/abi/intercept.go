@@ -1,0 +1,169 @@
+package abi
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/alknet-go/alknet/core"
+	"github.com/alknet-go/alknet/internal/interception"
+)
+
+//export goRegisterInterceptor
+func goRegisterInterceptor(h handle, responder *C.bridge_sink, errOut **C.alknet_error) C.alknet_status {
+	return guard(errOut, func() error {
+		n, err := lookupNode(h)
+		if err != nil {
+			return err
+		}
+		op := &operation{node: n}
+		return op.register(responder, &n.parts, func() error {
+			if !n.interceptor.CompareAndSwap(nil, op) {
+				return failure(core.CodeInvalidInput, "the node has an interceptor already")
+			}
+			return nil
+		})
+	})
+}
+
+// intercept gives the host's interceptor, if there is one, a request whose handler is written in Go.
+func (n *node) intercept(ctx context.Context, incoming *core.Request, next func(context.Context) error) error {
+	op := n.interceptor.Load()
+	if op == nil {
+		return next(ctx)
+	}
+	op.serve(incoming, &builtin{handler: next})
+	<-ctx.Done() // Returning would end the request.
+	return nil
+}
+
+// A builtin is the handler behind an intercepted request.
+type builtin struct {
+	handler func(context.Context) error
+
+	mu      sync.Mutex // guards the rest
+	busy    bool       // it is running, or has moved items that another run would lose or repeat
+	failure error      // of its last run
+}
+
+func (b *builtin) begin() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	free := !b.busy
+	b.busy = true
+	return free
+}
+
+func (b *builtin) end(failure error, streams bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.busy, b.failure = streams, failure
+}
+
+// original returns the handler's own error if the host passes that on as it got it, or else nil.
+func (b *builtin) original(passed *core.Error) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.failure == nil {
+		return nil
+	}
+	if shown := shownToHost(b.failure); shown.Code != passed.Code || shown.Message != passed.Message {
+		return nil
+	}
+	return b.failure
+}
+
+// shownToHost hides an error without a code, which the host could pass on with its secrets.
+func shownToHost(err error) *core.Error {
+	if coded, ok := errors.AsType[*core.Error](err); ok && coded != nil {
+		return coded
+	}
+	return failure(core.CodeInternal, "internal error")
+}
+
+// A proceeding is one run of a builtin, and the source of its done event.
+type proceeding struct {
+	mailbox
+	receiver sink
+	handle   handle
+	cancel   context.CancelFunc
+	outcome  atomic.Pointer[event]
+}
+
+//export goProceed
+func goProceed(h handle, options *C.alknet_call_options, receiver *C.bridge_sink, out *handle, errOut **C.alknet_error) C.alknet_status {
+	return guard(errOut, func() error {
+		r, ok := handles.get(h).(*request)
+		if !ok || r.builtin == nil {
+			return invalidHandle(h, "request that was given to an interceptor")
+		}
+		n, p := r.caller.node, &proceeding{handle: handles.reserve()}
+		meta, err := borrow(options.meta, "meta")
+		if err = cmp.Or(err, r.core.Err(), p.receiver.init(n, receiver)); err != nil {
+			return err
+		}
+		run := &interception.Run{Meta: bytes.Clone(meta), Token: C.GoString(options.token)}
+		ctx, cancel := context.WithCancel(interception.With(r.core.Context(), run))
+		if p.cancel = cancel; !p.open(p, &p.receiver, &n.self.scope) {
+			cancel()
+			return failure(core.CodeUnavailable, "the node or the queue has closed")
+		}
+		if !r.builtin.begin() {
+			cancel()
+			p.leave()
+			return failure(core.CodeInternal, "an interceptor cannot retry a request that is running, or a stream that has begun")
+		}
+		handles.put(p.handle, p)
+		setHandle(out, p.handle)
+		go p.run(ctx, r, run)
+		p.release()
+		return nil
+	})
+}
+
+func (p *proceeding) run(ctx context.Context, r *request, run *interception.Run) {
+	err := errors.New("the handler's goroutine exited without returning")
+	defer func() {
+		if value := recover(); value != nil {
+			err = fmt.Errorf("panic: %v", value)
+		}
+		kind := r.core.Type()
+		r.builtin.end(err, kind.Emits() || kind.Receives())
+		p.settle(run.Output, err)
+	}()
+	err = r.builtin.handler(ctx)
+}
+
+// settle keeps the first outcome that it is given.
+func (p *proceeding) settle(output []byte, err error) {
+	done := &event{kind: C.ALKNET_EVENT_DONE, handle: p.handle, data: output}
+	if err != nil {
+		done.data, done.err = nil, shownToHost(err)
+	}
+	p.outcome.CompareAndSwap(nil, done)
+	p.cancel()
+	p.Wake()
+}
+
+func (p *proceeding) next() (event, bool) {
+	done := p.outcome.Load()
+	if done == nil {
+		return event{}, false
+	}
+	handles.remove(p.handle)
+	return *done, true
+}
+
+func (p *proceeding) finish() { p.settle(nil, failure(core.CodeAborted, "aborted")) }
+
+func (p *proceeding) abort() error {
+	p.finish()
+	return nil
+}
