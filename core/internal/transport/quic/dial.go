@@ -3,10 +3,12 @@ package quic
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	quicgo "github.com/quic-go/quic-go"
@@ -62,9 +64,13 @@ func dialAddress(ctx context.Context, remote *net.UDPAddr, options transport.Opt
 	if err != nil {
 		return nil, err
 	}
+	socket.udp.dialing.Store(true)
 	quic, err := socket.Dial(ctx, remote, transport.WithALPN(options.TLS), configure(options, dialedWindow))
 	if err != nil {
 		socket.close()
+		if errno := socket.udp.lastErrno.Load(); errno != 0 && isSilence(err) {
+			err = fmt.Errorf("no answer, and sending failed: %w", syscall.Errno(errno))
+		}
 		return nil, err
 	}
 	return &conn{quic: quic, socket: socket}, nil
@@ -76,8 +82,13 @@ func isRefusal(err error) bool {
 	return ok
 }
 
+func isSilence(err error) bool {
+	_, ok := errors.AsType[*quicgo.IdleTimeoutError](err)
+	return ok
+}
+
 func explain(err error) error {
-	if _, ok := errors.AsType[*quicgo.IdleTimeoutError](err); ok {
+	if isSilence(err) {
 		return errNoAnswer
 	}
 	refusal, ok := errors.AsType[*quicgo.TransportError](err)

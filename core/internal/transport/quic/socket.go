@@ -14,7 +14,7 @@ const udpBuffer = 7 << 20
 // A socket is a UDP socket and the QUIC endpoint on it.
 type socket struct {
 	quicgo.Transport
-	udp *net.UDPConn
+	udp *lossyConn
 }
 
 func openSocket(network string, address *net.UDPAddr, buffer int) (*socket, error) {
@@ -30,7 +30,8 @@ func openSocket(network string, address *net.UDPAddr, buffer int) (*socket, erro
 		_ = udp.Close()
 		return nil, err
 	}
-	return &socket{Transport: quicgo.Transport{Conn: &quietConn{udpConn: fast}}, udp: udp}, nil
+	lossy := &lossyConn{udpConn: fast}
+	return &socket{Transport: quicgo.Transport{Conn: &quietConn{lossyConn: lossy}}, udp: lossy}, nil
 }
 
 func (s *socket) close() {
@@ -44,7 +45,7 @@ func (s *socket) close() {
 // which is not ours to set in a host process. Instead the descriptor, through
 // which it would measure the buffers, is withheld until it has set both.
 type quietConn struct {
-	*udpConn
+	*lossyConn
 	sized bool
 }
 

@@ -2,6 +2,7 @@ package quic
 
 import (
 	"encoding/binary"
+	"errors"
 	"net"
 	"os"
 	"strconv"
@@ -98,17 +99,30 @@ func (c *udpConn) tryReceive(fd uintptr) bool {
 }
 
 func segmentSize(control []byte, whole int) int {
+	if size := udpControl(control, unix.UDP_GRO); len(size) >= 4 {
+		return max(1, int(binary.NativeEndian.Uint32(size)))
+	}
+	return whole
+}
+
+// cannotSegment reports whether a send failed because its route has no segmentation offload.
+func cannotSegment(err error, control []byte) bool {
+	return errors.Is(err, unix.EIO) && udpControl(control, unix.UDP_SEGMENT) != nil
+}
+
+// udpControl returns the data of UDP's control message of a kind, or nil.
+func udpControl(control []byte, kind int32) []byte {
 	for len(control) >= unix.CmsgLen(0) {
 		header, data, rest, err := unix.ParseOneSocketControlMessage(control)
 		if err != nil {
 			break
 		}
-		if header.Level == unix.IPPROTO_UDP && header.Type == unix.UDP_GRO && len(data) >= 4 {
-			return max(1, int(binary.NativeEndian.Uint32(data)))
+		if header.Level == unix.IPPROTO_UDP && header.Type == kind {
+			return data
 		}
 		control = rest
 	}
-	return whole
+	return nil
 }
 
 // WriteMsgUDP leaves all but plain success to package net, which knows how to

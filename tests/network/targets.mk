@@ -1,0 +1,9 @@
+# Faults of the kernel's own network. Each test makes a network namespace for itself.
+
+.PHONY: test-network
+
+test-network: export PATH := $(PATH):/usr/sbin:/sbin
+test-network:
+	@$(call need,ip,iproute2)
+	@$(call need,nft,nftables)
+	$(GO) test -race -count=1 -parallel 4 -timeout 10m ./tests/network
