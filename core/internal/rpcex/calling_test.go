@@ -48,17 +48,6 @@ func TestCallsGoOnWhenDiscoveryFails(t *testing.T) {
 	})
 }
 
-func TestCallsGoOnWhenDiscoveryIsIgnored(t *testing.T) {
-	t.Parallel()
-	service := newService(t, core.Config{})
-	p := dial(t, service.listen(t, loopback), library)
-	p.hello(parameters)
-	done := session{p, service, receive(t, service.peers)}.start("add", "1")
-	p.expect("discover")
-	p.answer(p.expect("call").has("route", `"add"`), "reply", `"result":1`)
-	receive(t, done).is(t, "1")
-}
-
 func TestReasonsBecomeCodes(t *testing.T) {
 	inEveryRole(t, core.Limits{}, func(t *testing.T, s session) {
 		s.discover()
@@ -115,9 +104,9 @@ func TestSendsCastsAndNotifications(t *testing.T) {
 		s.discover()
 		check(t, s.peer.Cast(t.Context(), "log", "hi"))
 		s.expect("cast").has("route", `"log"`).has("args", `"hi"`)
-		check(t, s.peer.Cast(t.Context(), "rpcex/notify", raw(`{"route":"jobs","event":"done","data":[1]}`)))
-		notification := s.expect("notify").has("route", `"jobs"`).has("event", `"done"`).has("data", "[1]")
-		mentions(t, notification.show(notification.parts[2]), s.pick(`"event":`, `["event",`))
+		check(t, s.peer.Cast(t.Context(), "rpcex/notify", raw(`{"route":"jobs","event":"done","data":[1],"id":7}`)))
+		notification := s.expect("notify").has("route", `"jobs"`).has("event", `"done"`).has("data", "[1]").has("id", "7")
+		mentions(t, notification.show(notification.parts[2]), s.pick(`[@event,`, `["event",`))
 	})
 }
 

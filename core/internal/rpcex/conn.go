@@ -32,7 +32,7 @@ const (
 
 // Options are those of a URL's query.
 type Options struct {
-	atomKeys, tagged, uncompressed bool
+	atomKeys, atomReasons, tagged, uncompressed bool
 }
 
 // TakeOptions reads the dialect's keys from a URL's query, and returns the others.
@@ -46,6 +46,7 @@ func TakeOptions(query string) (o Options, rest string, err error) {
 		chosen            *bool
 	}{
 		{"keys", "binaries", "atoms", &o.atomKeys},
+		{"reasons", "binaries", "atoms", &o.atomReasons},
 		{"terms", "plain", "tagged", &o.tagged},
 		{"compression", "enabled", "disabled", &o.uncompressed},
 	} {
@@ -67,9 +68,11 @@ type Conn struct {
 
 	// Payloads follow the options. What is said around them has no atoms of its own, and may hold anything.
 	payloads, remarks etf.Mapping
+	atomReasons       bool
 
 	// The handshake sets these.
 	library      bool // the peer is shaped like rpc_ex, and not like its specification
+	dialed       bool
 	compress     bool
 	capabilities []string
 	caller       []byte // the field that describes us, with its key
@@ -83,10 +86,12 @@ type Conn struct {
 	scratch    []byte
 	routesDue  time.Time // zero until they have been asked for
 
-	routes           atomic.Pointer[map[string]route]
-	routesCame       chan struct{}
-	binaryRoutes     chan struct{} // closed by noteBinaryRoutes: the peer has said that it has no others
-	noteBinaryRoutes func()
+	routes     atomic.Pointer[map[string]route]
+	routesCame chan struct{}
+	isNode     chan struct{} // closed by noteNode: the peer's discovery shows it to be an alknet node
+	noteNode   func()
+
+	backlog backlog
 
 	mu      sync.Mutex
 	streams map[string]int64 // by ID, how many chunks each subscription that we serve has had
@@ -97,19 +102,22 @@ func New(socket *websocket.Conn, options Options, host *engine.Host) *Conn {
 	const envelopeDepth = 2
 	mapping := etf.Mapping{MaxDepth: host.MaxDepth - envelopeDepth, MaxBytes: host.MaxFrameBytes}
 	c := &Conn{
-		Conn:         socket,
-		limits:       host.Limits,
-		log:          host.Log,
-		payloads:     mapping,
-		remarks:      mapping,
-		compress:     !options.uncompressed,
-		decoder:      wire.Decoder{MaxDepth: host.MaxDepth},
-		receiving:    make(chan struct{}),
-		routesCame:   make(chan struct{}),
-		binaryRoutes: make(chan struct{}),
-		streams:      make(map[string]int64),
+		Conn:        socket,
+		limits:      host.Limits,
+		log:         host.Log,
+		payloads:    mapping,
+		remarks:     mapping,
+		compress:    !options.uncompressed,
+		decoder:     wire.Decoder{MaxDepth: host.MaxDepth},
+		receiving:   make(chan struct{}),
+		routesCame:  make(chan struct{}),
+		isNode:      make(chan struct{}),
+		atomReasons: options.atomReasons,
+		backlog:     backlog{socket: socket, idle: host.IdleTimeout},
+		streams:     make(map[string]int64),
 	}
-	c.noteBinaryRoutes = sync.OnceFunc(func() { close(c.binaryRoutes) })
+	c.noteNode = sync.OnceFunc(func() { close(c.isNode) })
+	c.OnPong = c.backlog.receivePong
 	c.payloads.AtomKeys, c.payloads.Tagged, c.remarks.Lenient = options.atomKeys, options.tagged, true
 	return c
 }
@@ -123,12 +131,17 @@ func (c *Conn) attach(conn *engine.Conn, role, id string) {
 	c.typeOf = conn.TypeOf
 	c.caller = etf.AppendBinary(c.specifiedAtom(etf.AppendMap(c.specifiedAtom(nil, "caller"), 2), "id"), id)
 	c.caller = c.specifiedAtom(c.specifiedAtom(c.caller, "role"), role)
-	if ping := c.Ping; !c.library { // The library ignores heartbeats, and lacks their atoms.
-		c.Ping = func() {
-			frame := etf.AppendInt(key(envelope(nil, "heartbeat", 2), "ts"), time.Now().UnixMilli())
-			_ = c.send(etf.AppendMap(key(frame, "meta"), 0)) // The link notices if nothing comes.
-			ping()
-		}
+	c.Ping = c.keepAlive
+}
+
+// isLibrary tells rpc_ex itself from a node, which greets in the same shape. A
+// node has shown itself by the time that either side sends its first request.
+func (c *Conn) isLibrary() bool {
+	select {
+	case <-c.isNode:
+		return false
+	default:
+		return c.library
 	}
 }
 
@@ -139,7 +152,7 @@ func envelope(dst []byte, kind string, fields int) []byte {
 
 func key(dst []byte, name string) []byte { return etf.AppendAtom(dst, name) }
 
-// specifiedAtom appends a name that only the specification has, so the library gets a binary.
+// specifiedAtom appends a name that the library's VM may lack, so that gets a binary.
 func (c *Conn) specifiedAtom(dst []byte, name string) []byte {
 	if c.library {
 		return etf.AppendBinary(dst, name)

@@ -32,12 +32,21 @@ type route struct {
 	kind registry.Type
 }
 
-// appendDiscover tells the form of our own routes. Two nodes that ask each other
-// at once would otherwise both wait, each with the other's answer queued behind.
 func appendDiscover(dst []byte, id string) []byte {
 	dst = etf.AppendBinary(key(envelope(dst, "discover", 3), "msg_id"), id)
-	dst = etf.AppendMap(key(etf.AppendAtom(key(dst, "scope"), "all"), "meta"), 1)
-	return etf.AppendBinary(etf.AppendBinary(dst, "routes"), "binaries")
+	return appendNodeMeta(etf.AppendAtom(key(dst, "scope"), "all"))
+}
+
+// appendNodeMeta tells the form of our own routes, as only a node does. Two that ask
+// each other at once would otherwise both wait, each with the other's answer queued behind.
+func appendNodeMeta(dst []byte) []byte {
+	return etf.AppendBinary(etf.AppendBinary(etf.AppendMap(key(dst, "meta"), 1), "routes"), "binaries")
+}
+
+func (c *Conn) readNodeMeta(meta etf.Term) {
+	if string(meta.Field("routes").Text()) == "binaries" {
+		c.noteNode()
+	}
 }
 
 // lookUp returns a route of the peer's, which it asks for the first time. It
@@ -48,7 +57,7 @@ func (c *Conn) lookUp(name string, needless <-chan struct{}) (route, bool) {
 			c.routesDue = time.Now().Add(discoveryWait)
 			_ = c.send(appendDiscover(nil, discoveryID)) // If it fails, so does the flush or the next write.
 		}
-		if wait := time.Until(c.routesDue); wait > 0 && c.Flush() == nil {
+		if wait := time.Until(c.routesDue); wait > 0 && c.Uncork() == nil {
 			select {
 			case <-c.routesCame:
 			case <-needless:
@@ -66,7 +75,7 @@ func (c *Conn) lookUp(name string, needless <-chan struct{}) (route, bool) {
 }
 
 func (c *Conn) appendRoute(dst []byte, name string) []byte {
-	if listed, ok := c.lookUp(name, c.binaryRoutes); ok {
+	if listed, ok := c.lookUp(name, c.isNode); ok {
 		return append(dst, listed.term...)
 	}
 	return etf.AppendBinary(dst, name)
@@ -119,9 +128,7 @@ func (c *Conn) describe(m *wire.Message) *fault.Error {
 
 // receiveDiscover asks the engine, which knows what this caller may see.
 func (c *Conn) receiveDiscover(p *payload) {
-	if string(p.meta.Field("routes").Text()) == "binaries" {
-		c.noteBinaryRoutes()
-	}
+	c.readNodeMeta(p.meta)
 	scopes := map[string]answerKind{"all": allRoutes, "call": callRoutes, "cast": castRoutes, "stream": streamRoutes}
 	scope, known := scopes[strings.TrimSuffix(string(p.scope.Text()), "s")]
 	if !known {
@@ -155,5 +162,5 @@ func (c *Conn) appendRoutes(dst []byte, m *wire.Message, scope answerKind) []byt
 		dst = etf.AppendAtom(key(etf.AppendAtom(key(dst, "doc"), "nil"), "timeout_ms"), "nil")
 		return etf.AppendBinary(etf.AppendBinary(etf.AppendMap(key(dst, "meta"), 1), "op_type"), string(op.Type))
 	})
-	return etf.AppendMap(key(dst, "meta"), 0)
+	return appendNodeMeta(dst)
 }

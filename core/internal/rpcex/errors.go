@@ -14,16 +14,20 @@ import (
 const invalidFrame fault.Code = "invalid_frame"
 
 // reasons has the atoms for each code: the specification's, and the library's if it has one.
-var reasons = map[fault.Code]struct{ specified, library string }{
-	fault.NotFound:     {"bad_route", "unknown_route"},
-	fault.Timeout:      {"timeout", "timeout"},
-	fault.Forbidden:    {"unauthorized", "unauthorized"},
-	fault.Internal:     {"internal", "internal_error"},
-	fault.OverCapacity: {"over_capacity", ""},
-	invalidFrame:       {"invalid_frame", "invalid_frame"},
+// The library has its own only once it loads the module that names them, unless every Erlang VM does.
+var reasons = map[fault.Code]struct {
+	specified, library string
+	inEveryVM          bool
+}{
+	fault.NotFound:     {"bad_route", "unknown_route", false},
+	fault.Timeout:      {"timeout", "timeout", true},
+	fault.Forbidden:    {"unauthorized", "unauthorized", false},
+	fault.Internal:     {"internal", "internal_error", true},
+	fault.OverCapacity: {"over_capacity", "", false},
+	invalidFrame:       {"invalid_frame", "invalid_frame", false},
 }
 
-// appendReason never makes an atom that the peer may lack, which would cost it the frame.
+// appendReason makes no atom unasked that the peer may lack, which would cost it the frame.
 func (c *Conn) appendReason(dst []byte, code fault.Code) []byte {
 	switch reason, known := reasons[code]; {
 	case !known:
@@ -32,20 +36,26 @@ func (c *Conn) appendReason(dst []byte, code fault.Code) []byte {
 		return etf.AppendAtom(dst, reason.specified)
 	case reason.library == "":
 		return etf.AppendBinary(dst, reason.specified)
-	default:
+	case reason.inEveryVM || c.atomReasons:
 		return etf.AppendAtom(dst, reason.library)
+	default:
+		return etf.AppendBinary(dst, reason.library)
 	}
 }
 
 func (c *Conn) appendFailure(dst []byte, id string, failure *fault.Error) []byte {
 	kind, reasonKey, detailKey := "error", "reason", "detail"
+	details := failure.Details
 	if answerKindOf(id) == streamAnswer {
 		kind, reasonKey, detailKey = "stream_error", "code", "error"
+		if c.isLibrary() && !bytes.HasPrefix(details, []byte(`"`)) { // It interpolates this field into a string.
+			details = nil
+		}
 	}
 	dst = key(c.appendReason(key(answer(dst, kind, id, 3), reasonKey), failure.Code), detailKey)
 	detailed, err := dst, errors.ErrUnsupported
-	if len(failure.Details) > 0 {
-		detailed, err = c.payloads.AppendTerm(dst, failure.Details)
+	if len(details) > 0 {
+		detailed, err = c.payloads.AppendTerm(dst, details)
 	}
 	if err != nil {
 		detailed = etf.AppendBinary(dst, failure.Message)

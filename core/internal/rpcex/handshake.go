@@ -28,8 +28,9 @@ func (unlimited) Release(int)      {}
 // Greet is the dialer's handshake. self is the ID that our calls carry.
 func (c *Conn) Greet(ctx context.Context, conn *engine.Conn, self, token string) error {
 	defer context.AfterFunc(ctx, c.Close)()
-	hello := etf.AppendList(key(envelope(nil, "hello", 5), "supported_encodings"), []string{"etf"}, etf.AppendAtom)
-	hello = key(c.appendParameters(hello, ourCapabilities), "meta")
+	c.dialed = true
+	// A server that has just started lacks the atoms of supported_encodings, whose default is ours.
+	hello := key(c.appendParameters(envelope(nil, "hello", 4), ourCapabilities), "meta")
 	if token == "" {
 		hello = etf.AppendMap(hello, 0)
 	} else {

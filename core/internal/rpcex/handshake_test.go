@@ -31,7 +31,8 @@ func TestHelloHasTheLibrarysShape(t *testing.T) {
 		s := newService(t, core.Config{})
 		p, hello, connected := dialedBy(t, s, shape, core.WithToken("secret"), core.WithoutReconnect())
 		equal(t, len(hello.parts), 3)
-		hello.has("protocol_version", "1").has("supported_encodings", "[@etf]").has("meta", `{"$map":[["auth",`+token("secret")+`]]}`)
+		hello.has("protocol_version", "1").has("meta", `{"$map":[["auth",`+token("secret")+`]]}`)
+		equal(t, hello.parts[2].Field("supported_encodings"), nil) // A fresh server lacks its atoms.
 		p.greet("welcome", `"capabilities":[@casts]`)
 		check(t, receive(t, connected))
 		failsWith(t, call(t, receive(t, s.peers), "add", "1").err, core.CodeDirectionNotSupported, "lacks the capability calls")
@@ -105,7 +106,7 @@ func TestAuthenticationByTable(t *testing.T) {
 
 		check(t, s.Update(core.Update{Identities: []core.IdentityEntry{}}))
 		p.send("call", `"msg_id":"2","route":"test/echo"`)
-		p.expect("error").has("reason", "@unauthorized")
+		p.expect("error").has("reason", shape.reason("unauthorized"))
 	})
 }
 

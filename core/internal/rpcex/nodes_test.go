@@ -25,6 +25,7 @@ func TestTwoNodes(t *testing.T) {
 				call(t, peer, "test/echo", value).is(t, value)
 			}
 			equal(t, string(failsWith(t, call(t, peer, "test/fail", `{"path":"p"}`).err, "NO_FILE", "no such file").Details), `{"path":"p"}`)
+			equal(t, string(failsWith(t, subscribe(t, peer, "test/failStream", `{"path":"p"}`).err, "NO_FILE", "no such file").Details), `{"path":"p"}`)
 			failsWith(t, call(t, peer, "test/absent", "null").err, core.CodeNotFound, "test/absent")
 			subscribe(t, peer, "test/each", `["1","2"]`).is(t, "1 2")
 			call(t, peer, "test/each", `["1","2"]`).is(t, "1")
@@ -34,7 +35,7 @@ func TestTwoNodes(t *testing.T) {
 			}
 			failsWith(t, err, core.CodeInvalidInput, "stream of items")
 
-			const notification = `{"route":"jobs","event":"done","data":1}`
+			const notification = `{"route":"jobs","event":"done","data":1,"id":[2],"meta":{"k":3}}`
 			check(t, peer.Cast(t.Context(), "rpcex/notify", raw(notification)))
 			equal(t, receive(t, far.notes), notification)
 		}

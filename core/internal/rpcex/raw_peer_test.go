@@ -42,6 +42,9 @@ func (s shape) pick(forSpecified, forLibrary string) string {
 	return forSpecified
 }
 
+// reason is one that the specification has as an atom, and the library's VM may lack.
+func (s shape) reason(name string) string { return s.pick("@"+name, `"`+name+`"`) }
+
 func inBothShapes(t *testing.T, test func(*testing.T, shape)) {
 	t.Parallel()
 	for _, s := range []shape{specified, library} {
@@ -63,22 +66,29 @@ type session struct {
 	peer    *core.Peer // the raw one, as the service sees it
 }
 
+// roles are the raw peer's.
+var roles = []string{"client", "server"}
+
+func newSession(t *testing.T, role string, shape shape, limits core.Limits) session {
+	t.Helper()
+	s := newService(t, core.Config{Limits: limits})
+	if role == "client" {
+		p := dial(t, s.listen(t, loopback), shape)
+		p.hello(parameters)
+		return session{p, s, receive(t, s.peers)}
+	}
+	p, _, connected := dialedBy(t, s, shape, core.WithoutReconnect())
+	p.greet("welcome", parameters)
+	check(t, receive(t, connected))
+	return session{p, s, receive(t, s.peers)}
+}
+
 // inEveryRole runs a test with the raw peer as client and as server, in both shapes.
 func inEveryRole(t *testing.T, limits core.Limits, test func(*testing.T, session)) {
 	inBothShapes(t, func(t *testing.T, shape shape) {
-		t.Run("client", func(t *testing.T) {
-			s := newService(t, core.Config{Limits: limits})
-			p := dial(t, s.listen(t, loopback), shape)
-			p.hello(parameters)
-			test(t, session{p, s, receive(t, s.peers)})
-		})
-		t.Run("server", func(t *testing.T) {
-			s := newService(t, core.Config{Limits: limits})
-			p, _, connected := dialedBy(t, s, shape, core.WithoutReconnect())
-			p.greet("welcome", parameters)
-			check(t, receive(t, connected))
-			test(t, session{p, s, receive(t, s.peers)})
-		})
+		for _, role := range roles {
+			t.Run(role, func(t *testing.T) { test(t, newSession(t, role, shape, limits)) })
+		}
 	})
 }
 

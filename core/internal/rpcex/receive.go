@@ -139,7 +139,7 @@ func (c *Conn) receive(frame etf.Term) error {
 		m := wire.Message{Kind: wire.Requested, Cast: true}
 		c.deliver(&m, c.readRequest(&m, &p))
 	case "notify":
-		c.receiveNotify(&p)
+		c.receiveNotify(&p, parts[2])
 	case "error":
 		if hasID { // The library reports a failed cast with none.
 			c.receiveAnswer(string(kind), &p)
@@ -216,34 +216,18 @@ func (c *Conn) readMeta(p *payload) (meta []byte, err error) {
 	return append(meta, '}'), err
 }
 
-func (c *Conn) receiveNotify(p *payload) {
-	if c.typeOf(NotifyOperation) == "" {
-		return // A notification is for whoever listens.
-	}
-	m := wire.Message{Kind: wire.Requested, Cast: true, Operation: NotifyOperation}
-	var errs [4]error
-	m.Value, errs[0] = c.remarks.AppendJSON([]byte(`{"route":`), p.route)
-	m.Value, errs[1] = c.remarks.AppendJSON(append(m.Value, `,"event":`...), p.event)
-	m.Value, errs[2] = c.payloads.AppendJSON(append(m.Value, `,"data":`...), p.value)
-	m.Meta, errs[3] = c.readMeta(p)
-	m.Value = append(m.Value, '}')
-	if err := cmp.Or(errs[:]...); err != nil {
-		c.deliver(&m, untranslatable("the notification", err))
-	} else {
-		c.deliver(&m, nil)
-	}
-}
-
 func (c *Conn) receiveAnswer(kind string, p *payload) {
 	m := wire.Message{Kind: wire.Responded, ID: string(p.msgID.Text())}
 	if answerKindOf(m.ID) != 0 {
 		return // It could only be taken for a request of the peer's own.
 	}
+	c.backlog.receiveAnswer(m.ID)
 	var err error
 	switch kind {
 	case "reply", "stream":
 		m.Value, err = c.translate(p.value)
 	case "discover_reply":
+		c.readNodeMeta(p.meta)
 		m.Value = c.receiveRoutes(p.entries)
 	case "stream_end":
 		m.Kind = wire.Completed

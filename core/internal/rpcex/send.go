@@ -3,11 +3,7 @@ package rpcex
 import (
 	"cmp"
 	"encoding/binary"
-	"errors"
 	"slices"
-
-	"github.com/goccy/go-json/jsontext"
-	jsonv2 "github.com/goccy/go-json/v2"
 
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/registry"
@@ -62,7 +58,11 @@ func (c *Conn) sendMessage(m *wire.Message) error {
 	if cap(frame) <= 4<<10 {
 		c.scratch = frame[:0]
 	}
-	return c.send(frame)
+	err := c.send(frame)
+	if c.runsInline(m) {
+		c.backlog.add(m.ID, m.Timeout)
+	}
+	return err
 }
 
 // checkSize is needed because a term can be larger than its JSON, and a peer
@@ -141,25 +141,6 @@ func (c *Conn) appendMeta(dst []byte, m *wire.Message) ([]byte, *fault.Error) {
 	return dst, nil
 }
 
-func (c *Conn) appendNotify(dst []byte, m *wire.Message) ([]byte, *fault.Error) {
-	null := jsontext.Value("null")
-	notification := struct {
-		Route string         `json:"route"`
-		Event jsontext.Value `json:"event"`
-		Data  jsontext.Value `json:"data"`
-	}{Event: null.Clone(), Data: null}
-	if jsonv2.Unmarshal(m.Value, &notification) != nil {
-		return nil, fault.New(fault.InvalidInput, `a notification is {"route": text, "event", "data"}`)
-	}
-	dst = etf.AppendBinary(key(envelope(dst, "notify", 4), "route"), notification.Route)
-	dst, eventErr := c.payloads.AppendTerm(c.specifiedAtom(dst, "event"), notification.Event)
-	dst, dataErr := c.payloads.AppendTerm(key(dst, "data"), notification.Data)
-	if err := errors.Join(eventErr, dataErr); err != nil {
-		return nil, untranslatable("the notification", err)
-	}
-	return c.appendMeta(dst, m)
-}
-
 func (c *Conn) reply(m *wire.Message, kind answerKind) (frame []byte) {
 	var err error
 	switch {
@@ -199,7 +180,7 @@ func (c *Conn) streamEvent(m *wire.Message) []byte {
 		return c.appendFailure(c.scratch, m.ID, failureOf(m))
 	}
 	frame, err := c.payloads.AppendTerm(key(answer(c.scratch, "stream", m.ID, 2), "chunk"), m.Value)
-	frame = etf.AppendInt(key(etf.AppendMap(key(frame, "meta"), 1), "sequence"), sequence)
+	frame = etf.AppendInt(c.specifiedAtom(etf.AppendMap(key(frame, "meta"), 1), "sequence"), sequence)
 	if err = cmp.Or(err, c.checkSize(frame)); err == nil {
 		return frame
 	}

@@ -35,10 +35,10 @@ func TestMetaAndCallerReachTheHandler(t *testing.T) {
 
 func TestFailedCallsLeaveTheConnection(t *testing.T) {
 	inEveryRole(t, core.Limits{MaxFrameBytes: 4096, MaxDepth: 8}, func(t *testing.T, s session) {
-		internal := s.pick("@internal", "@internal_error")
+		internal, invalid := s.pick("@internal", "@internal_error"), s.reason("invalid_frame")
 		for _, c := range []struct{ fields, reason, detail string }{
-			{`"route":"test/absent"`, s.pick("@bad_route", "@unknown_route"), "test/absent"},
-			{`"route":"test/admin"`, "@unauthorized", "authentication required"},
+			{`"route":"test/absent"`, s.pick("@bad_route", `"unknown_route"`), "test/absent"},
+			{`"route":"test/admin"`, s.reason("unauthorized"), "authentication required"},
 			{`"route":"test/crash"`, internal, ""},
 			{`"route":"test/fail","args":[1]`, `"NO_FILE"`, "[1]"},
 			{`"route":"test/echo","args":[@pid]`, `"INVALID_INPUT"`, "a pid"},
@@ -46,9 +46,9 @@ func TestFailedCallsLeaveTheConnection(t *testing.T) {
 			{`"route":"test/parse","args":"1e999"`, internal, "beyond a float"},
 			{`"route":"test/parse","args":"[` + strings.Repeat("0.5,", 600) + `1]"`, `"TOO_LARGE"`, "limit on frames"},
 			{`"route":"test/echo","timeout_ms":0`, "@timeout", ""},
-			{`"route":"test/echo","timeout_ms":-1`, "@invalid_frame", "timeout_ms"},
-			{`"route":7`, "@invalid_frame", "needs a route"},
-			{`"args":1`, "@invalid_frame", "needs a route"},
+			{`"route":"test/echo","timeout_ms":-1`, invalid, "timeout_ms"},
+			{`"route":7`, invalid, "needs a route"},
+			{`"args":1`, invalid, "needs a route"},
 		} {
 			s.send("call", `"msg_id":"1",`+c.fields)
 			mentions(t, s.expect("error").has("msg_id", `"1"`).has("reason", c.reason).field("detail"), c.detail)
@@ -63,7 +63,7 @@ func TestTimeoutAndCapacity(t *testing.T) {
 		s.send("call", `"msg_id":"late","route":"test/wait","timeout_ms":20`)
 		s.expect("error").has("msg_id", `"late"`).has("reason", "@timeout")
 		s.send("call", `"msg_id":"third","route":"test/echo"`)
-		s.expect("error").has("msg_id", `"third"`).has("reason", s.pick("@over_capacity", `"over_capacity"`))
+		s.expect("error").has("msg_id", `"third"`).has("reason", s.reason("over_capacity"))
 		close(s.service.release)
 		s.expect("reply").has("msg_id", `"slow"`)
 		s.stillServes()
@@ -88,15 +88,53 @@ func TestServesCastsAndNotifications(t *testing.T) {
 	})
 }
 
+func TestNotificationKeepsEveryKey(t *testing.T) {
+	inEveryRole(t, core.Limits{}, func(t *testing.T, s session) {
+		for fields, want := range map[string]string{
+			`"route":@jobs,"id":7,"result":@ok,"msg_id":"m"`: `{"route":"jobs","event":null,"data":null,"id":7,"result":"ok","msg_id":"m"}`,
+			`"data":1,"from":@pid,"meta":"text"`:             `{"route":null,"event":null,"data":1,"from":null,"meta":"text"}`,
+			`"meta":{"trace":"t"},"caller":"c"`:              `{"route":null,"event":null,"data":null}`,
+			`"$map":[["data",1],["k",2],[3,4],[[5],6]]`:      `{"route":null,"event":null,"data":1,"k":2,"3":4,"[5]":6}`,
+		} {
+			s.send("notify", fields)
+			equal(t, receive(t, s.service.notes), want)
+		}
+	})
+}
+
+func TestLibraryGetsAStreamsErrorAsText(t *testing.T) {
+	inEveryRole(t, core.Limits{}, func(_ *testing.T, s session) {
+		for details, want := range map[string]string{
+			`{"path":"p"}`: s.pick(`{"$map":[["path","p"]]}`, `"no such file"`),
+			`[-1]`:         s.pick(`[-1]`, `"no such file"`),
+			`"text"`:       `"text"`,
+		} {
+			s.send("call", `"msg_id":"1","route":"test/failStream","args":`+details)
+			s.expect("stream_error").has("code", `"NO_FILE"`).has("error", want)
+		}
+	})
+}
+
+func TestReasonsCanBeAtoms(t *testing.T) {
+	t.Parallel()
+	p := dial(t, newService(t, core.Config{}).listen(t, loopback+"?reasons=atoms"), library)
+	p.hello(parameters)
+	for route, want := range map[string]string{"absent": "@unknown_route", "test/admin": "@unauthorized", "test/fail": `"NO_FILE"`} {
+		p.send("call", `"msg_id":"1","route":"`+route+`"`)
+		p.expect("error").has("reason", want)
+	}
+}
+
 func TestServesStreams(t *testing.T) {
 	inEveryRole(t, core.Limits{}, func(t *testing.T, s session) {
+		sequence := func(n string) string { return s.pick(`{"sequence":`+n+`}`, `{"$map":[["sequence",`+n+`]]}`) }
 		s.send("call", `"msg_id":"1","route":"test/each","args":["7","8"]`)
-		s.expect("stream").has("msg_id", `"1"`).has("chunk", "7").has("meta", `{"sequence":1}`)
-		s.expect("stream").has("chunk", "8").has("meta", `{"sequence":2}`)
+		s.expect("stream").has("msg_id", `"1"`).has("chunk", "7").has("meta", sequence("1"))
+		s.expect("stream").has("chunk", "8").has("meta", sequence("2"))
 		s.expect("stream_end").has("msg_id", `"1"`)
 
 		s.send("call", `"msg_id":"1","route":"test/each","args":["7","fail"]`)
-		s.expect("stream").has("meta", `{"sequence":1}`)
+		s.expect("stream").has("meta", sequence("1"))
 		s.expect("stream_error").has("code", `"BROKEN"`).has("error", `"it broke"`)
 
 		s.send("call", `"msg_id":"2","route":"test/each","args":["1e999","8"]`)
@@ -120,7 +158,7 @@ func TestServesDiscovery(t *testing.T) {
 			equal(t, kinds["test/admin"]+kinds["rpcex/notify"]+kinds["services/list"], "")
 		}
 		s.send("discover", `"msg_id":"1","scope":@moon`)
-		s.expect("error").has("reason", "@invalid_frame")
+		s.expect("error").has("reason", s.reason("invalid_frame"))
 	})
 }
 

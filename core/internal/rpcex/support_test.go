@@ -91,6 +91,9 @@ func newService(t *testing.T, config core.Config) *service {
 		}
 		return nil
 	}))
+	check(t, core.HandleSubscription(s, core.Operation{Name: "test/failStream"}, func(_ context.Context, input raw, _ func(raw) error) error {
+		return &core.Error{Code: "NO_FILE", Message: "no such file", Details: input}
+	}))
 	return s
 }
 

@@ -223,17 +223,24 @@ func (t Term) Elements() iter.Seq[Term] {
 	}
 }
 
-// Fields yields the values of a map, each with the [Term.Text] of its key.
-func (t Term) Fields() iter.Seq2[[]byte, Term] {
-	return func(yield func([]byte, Term) bool) {
+// Pairs yields the keys and values of a map.
+func (t Term) Pairs() iter.Seq2[Term, Term] {
+	return func(yield func(Term, Term) bool) {
 		h, rest := t.head()
 		for i := 0; h.tag == tagMap && i < h.parts; i += 2 {
 			var key, value Term
 			key, rest, _ = split(rest)
-			if value, rest, _ = split(rest); !yield(key.Text(), value) {
+			if value, rest, _ = split(rest); !yield(key, value) {
 				return
 			}
 		}
+	}
+}
+
+// Fields yields the values of a map, each with the [Term.Text] of its key.
+func (t Term) Fields() iter.Seq2[[]byte, Term] {
+	return func(yield func([]byte, Term) bool) {
+		t.Pairs()(func(key, value Term) bool { return yield(key.Text(), value) })
 	}
 }
 

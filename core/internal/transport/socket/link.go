@@ -39,6 +39,8 @@ type Link struct {
 	beating  bool       // the peer sends heartbeats, whatever else it does
 	stall    time.Time  // the reader's own deadline
 	deadline time.Time  // the socket's: never later than it should be, but often earlier
+
+	allowed time.Duration // see AllowSilence
 }
 
 // NewLink takes over conn, which has finished its handshake.
@@ -90,6 +92,13 @@ func (l *Link) expect(what *bool) {
 	l.arm(time.Now().Add(l.idle))
 }
 
+// AllowSilence lets a peer that is known to be busy be silent for longer than the idle timeout. Zero ends that.
+func (l *Link) AllowSilence(longest time.Duration) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.allowed = longest
+}
+
 // SetReadDeadline implements [transport.Stream].
 func (l *Link) SetReadDeadline(t time.Time) error {
 	l.mu.Lock()
@@ -110,7 +119,7 @@ func (l *Link) Read(p []byte) (int, error) {
 	for since := time.Now(); ; {
 		l.mu.Lock()
 		if l.arm(l.stall); l.pinged || l.beating {
-			l.arm(since.Add(l.idle))
+			l.arm(since.Add(max(l.idle, l.allowed)))
 		}
 		l.mu.Unlock()
 		n, err := l.conn.Read(p)
@@ -130,7 +139,7 @@ func (l *Link) timedOut(since *time.Time) error {
 	switch {
 	case !l.stall.IsZero() && !now.Before(l.stall):
 		return os.ErrDeadlineExceeded
-	case now.Sub(*since) < l.idle:
+	case now.Sub(*since) < max(l.idle, l.allowed):
 	case l.beating || l.pinged && !l.maySlowlyRead():
 		return errSilent
 	default:

@@ -24,6 +24,8 @@ type Conn struct {
 	*socket.Link
 	// Ping makes the peer answer. A dialect may replace it before AcceptStream.
 	Ping func()
+	// OnPong runs on the reader. A dialect may set it before the first read.
+	OnPong func(payload []byte)
 
 	ws      *ws.Conn
 	cork    socket.Cork
@@ -163,8 +165,8 @@ func (c *Conn) Together(write func() error) error {
 	return socket.Lost(errors.Join(write(), c.cork.Release()))
 }
 
-// Flush sends what Together has gathered so far.
-func (c *Conn) Flush() error { return c.cork.Flush() }
+// Uncork sends what Together has gathered and stops gathering, so that pings get out while the writer waits.
+func (c *Conn) Uncork() error { return c.cork.Release() }
 
 // WriteBinary sends one message. It is safe for concurrent use.
 func (c *Conn) WriteBinary(message []byte) error {

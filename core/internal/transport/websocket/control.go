@@ -28,6 +28,17 @@ func (c *Conn) sendPing() {
 	}
 }
 
+// PingWith sends a ping whose payload, of at most 125 bytes, comes back to OnPong.
+func (c *Conn) PingWith(payload []byte) {
+	_ = c.writeControl(opPing, payload) // The link notices if nothing comes.
+}
+
+func (c *Conn) receivePong(_ context.Context, payload []byte) {
+	if c.OnPong != nil {
+		c.OnPong(payload)
+	}
+}
+
 // queuePong runs on the reader, which must not wait for a write. It tells the library not to answer.
 func (c *Conn) queuePong(_ context.Context, payload []byte) bool {
 	if len(c.pongs) == maxPongs {

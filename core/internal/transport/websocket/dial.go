@@ -34,7 +34,7 @@ func Dial(ctx context.Context, e transport.Endpoint, subprotocol string, options
 
 	c := &Conn{dialed: true}
 	connected := c.adopt(raw, options.IdleTimeout)
-	dialOptions := &ws.DialOptions{OnPingReceived: c.queuePong, HTTPClient: &http.Client{
+	dialOptions := &ws.DialOptions{OnPingReceived: c.queuePong, OnPongReceived: c.receivePong, HTTPClient: &http.Client{
 		Transport: &http.Transport{
 			DialContext:            func(context.Context, string, string) (net.Conn, error) { return connected, nil },
 			MaxResponseHeaderBytes: maxHeader,

@@ -62,7 +62,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		options.Subprotocols = []string{h.Subprotocol}
 	}
 	hijacker := &hijacker{ResponseWriter: w, handler: h}
-	options.OnPingReceived = hijacker.conn.queuePong
+	options.OnPingReceived, options.OnPongReceived = hijacker.conn.queuePong, hijacker.conn.receivePong
 	if conn, err := ws.Accept(hijacker, r, options); err == nil { // It has answered with any error.
 		h.Accept(hijacker.conn.upgraded(conn))
 	}
