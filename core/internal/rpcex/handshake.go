@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/alknet-go/alknet/core/internal/engine"
@@ -46,7 +47,7 @@ func (c *Conn) Greet(ctx context.Context, conn *engine.Conn, self, token string)
 	switch {
 	case kind == "close" && closeReason(payload) == "authentication_failed":
 		return fault.New(fault.Forbidden, "the server refused the handshake: authentication failed")
-	case closed != nil && closed.Status == statusProtocolError:
+	case closed != nil && closed.Status == statusProtocolError, isOverlongClose(err):
 		return fault.New(fault.Forbidden, "the server refused the handshake, as it does when authentication fails: %w", err)
 	case err != nil:
 		return err
@@ -60,6 +61,12 @@ func (c *Conn) Greet(ctx context.Context, conn *engine.Conn, self, token string)
 	}
 	c.attach(conn, "client", self)
 	return nil
+}
+
+// isOverlongClose recognises a refusal of the library's, which puts all of its
+// reason in the Close frame, however long. coder/websocket has only text for that.
+func isOverlongClose(err error) bool {
+	return err != nil && strings.Contains(err.Error(), "opClose: received control frame payload with invalid length")
 }
 
 // Welcome is the listener's handshake. self is the ID that our calls carry.

@@ -1,1 +1,1 @@
-[inputs: ["*.exs"]]
+[inputs: ["*.ex"]]

@@ -1,7 +1,8 @@
 //go:build peers
 
 // Package elixir runs a real Erlang VM against every language's test service
-// and the alknet command. It needs `make interop`, and elixir on the PATH.
+// and the alknet command. Each check has a VM of its own, so that none finds
+// atoms that another has made. It needs `make interop`, and elixir on the PATH.
 package elixir
 
 import (
@@ -11,7 +12,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -28,7 +31,44 @@ const (
 	patience = 2 * time.Minute
 )
 
-var shapes = []string{"specification", "library"}
+var (
+	shapes    = []string{"specification", "library"}
+	languages = []string{"go", "c", "python", "node"}
+	// compiled is the folder of the peer's modules, which a VM loads as it needs them.
+	compiled string
+)
+
+func TestMain(m *testing.M) {
+	var err error
+	if compiled, err = os.MkdirTemp("", "alknet-elixir"); err != nil {
+		panic(err)
+	}
+	defer func() { _ = os.RemoveAll(compiled) }() // What is left is in the temporary folder.
+	sources, _ := filepath.Glob("*.ex") // The pattern is valid.
+	output, err := exec.Command("elixirc", append([]string{"--warnings-as-errors", "-o", compiled}, sources...)...).CombinedOutput()
+	if err != nil {
+		panic(fmt.Sprintf("elixirc: %v\n%s", err, output))
+	}
+	m.Run()
+}
+
+// program returns the arguments of elixir that run a module.
+func program(module string, args ...string) []string {
+	return append([]string{"-pa", compiled, "-e", module + ".main(System.argv())", "--"}, args...)
+}
+
+func runCheck(t *testing.T, shape, name, url string) {
+	t.Helper()
+	output, err := command(t, "elixir", program("Client", shape, name, url)...).CombinedOutput()
+	if err != nil || string(output) != "ok\n" {
+		t.Fatalf("%v:\n%.3000s", err, output)
+	}
+}
+
+func startServer(t *testing.T, shape string) (url string) {
+	t.Helper()
+	return start(t, 1, "elixir", program("Server", shape)...)[0]
+}
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -56,7 +96,7 @@ func start(t *testing.T, count int, name string, args ...string) (urls []string)
 	check(t, errors.Join(inputErr, outputErr, cmd.Start()))
 	t.Cleanup(func() {
 		var err error
-		if name == serve {
+		if name != "elixir" {
 			err = cmd.Process.Signal(syscall.SIGTERM)
 		}
 		if err = errors.Join(err, input.Close(), cmd.Wait()); err != nil || stderr.Len() > 0 {
@@ -72,32 +112,33 @@ func start(t *testing.T, count int, name string, args ...string) (urls []string)
 }
 
 func TestElixirCallsEveryLanguage(t *testing.T) {
-	for _, language := range []string{"go", "c", "python", "node"} {
-		for _, shape := range shapes {
-			t.Run(language+"/"+shape, func(t *testing.T) {
-				urls := start(t, 2, serve, language, loopback, loopback+"?terms=tagged")
-				output, err := command(t, "elixir", "client.exs", shape, urls[0], urls[1]).CombinedOutput()
-				if err != nil || string(output) != "ok\n" {
-					t.Fatalf("%v:\n%.3000s", err, output)
+	for _, language := range languages {
+		t.Run(language, func(t *testing.T) {
+			t.Parallel()
+			urls := start(t, 2, serve, language, loopback, loopback+"?terms=tagged")
+			for _, shape := range shapes {
+				for _, name := range []string{"terms", "identity", "errors", "stream", "discovery", "callback", "bad_input"} {
+					t.Run(shape+"/"+name, func(t *testing.T) { runCheck(t, shape, name, urls[0]) })
 				}
-			})
-		}
+				t.Run(shape+"/lossless", func(t *testing.T) { runCheck(t, shape, "lossless", urls[1]) })
+			}
+		})
 	}
 }
 
 func TestElixirIsCalled(t *testing.T) {
 	for _, shape := range shapes {
 		t.Run(shape, func(t *testing.T) {
-			url := start(t, 1, "elixir", "server.exs", shape)[0]
-			t.Run("command", func(t *testing.T) { byCommand(t, url) })
-			for _, language := range []string{"go", "c", "python", "node"} {
-				t.Run(language, func(t *testing.T) { byLanguage(t, language, url+"?keys=atoms") })
+			t.Run("command", func(t *testing.T) { byCommand(t, shape) })
+			for _, language := range languages {
+				t.Run(language, func(t *testing.T) { byLanguage(t, language, startServer(t, shape)+"?keys=atoms") })
 			}
 		})
 	}
 }
 
-func byCommand(t *testing.T, url string) {
+func byCommand(t *testing.T, shape string) {
+	const url = "URL" // That of the row's own server.
 	large := `"` + strings.Repeat("é", 40_000) + `"`
 	for _, c := range []struct {
 		args   []string
@@ -112,16 +153,22 @@ func byCommand(t *testing.T, url string) {
 		{[]string{"call", url + "?keys=atoms&terms=tagged", "add", `{"a":1,"b":2}`}, 0, `{"$tuple":[{"$atom":"ok"},3]}`},
 		{[]string{"call", url, "whoami", "--token", "ada"}, 0, `"ada"`},
 		{[]string{"call", url, "whoami", "--token", "wrong"}, 1, "FORBIDDEN"},
+		{[]string{"call", url, "whoami", "--token", "expired"}, 1, "FORBIDDEN"},
+		{[]string{"call", url, "ask_absent"}, 0, `_route"`},
 		{[]string{"call", url, "absent"}, 1, "NOT_FOUND"},
 		{[]string{"call", url, "sold_out"}, 1, `{"left":0}`},
 		{[]string{"subscribe", url, "count", "3"}, 0, "1\n2\n3\n"},
 		{[]string{"list", url}, 0, "ask_back"},
 	} {
-		cmd := command(t, alknet, c.args...)
-		output, err := cmd.CombinedOutput()
-		if cmd.ProcessState.ExitCode() != c.status || !strings.Contains(string(output), c.output) {
-			t.Errorf("%.100q ended with %v and printed %.300q, want status %d and %.100q", c.args, err, output, c.status, c.output)
-		}
+		t.Run(c.args[0], func(t *testing.T) {
+			t.Parallel()
+			c.args[1] = strings.Replace(c.args[1], url, startServer(t, shape), 1)
+			cmd := command(t, alknet, c.args...)
+			output, err := cmd.CombinedOutput()
+			if cmd.ProcessState.ExitCode() != c.status || !strings.Contains(string(output), c.output) {
+				t.Errorf("%.100q ended with %v and printed %.300q, want status %d and %.100q", c.args, err, output, c.status, c.output)
+			}
+		})
 	}
 }
 

@@ -35,7 +35,7 @@ defmodule WebSocket do
 
   def write(socket, message), do: write_frame(socket, 2, message)
 
-  def close(socket, status), do: write_frame(socket, 8, <<status::16>>)
+  def close(socket, status, reason \\ ""), do: write_frame(socket, 8, <<status::16>> <> reason)
 
   @doc "Returns `{:ok, message}` or `{:closed, status}`, and answers pings meanwhile."
   def read(socket, begun \\ "") do

@@ -1,19 +1,18 @@
-# elixir server.exs SHAPE
-#
-# Prints its URL, and serves until its input ends. Its routes are atoms, and match no binary.
-Code.require_file("peer.exs", __DIR__)
-
 defmodule Server do
+  @moduledoc "Prints its URL, and serves until its input ends. Its routes are atoms, and match no binary."
+
   @routes [
     echo: :call,
     add: :call,
     whoami: :call,
     sold_out: :call,
     ask_back: :call,
-    count: :stream
+    ask_absent: :call,
+    count: :stream,
+    nap: :cast
   ]
 
-  def run([shape]) do
+  def main([shape]) do
     shape = Peer.shape(shape)
     {listener, port} = WebSocket.listen()
     spawn_link(fn -> accept(listener, shape) end)
@@ -30,11 +29,15 @@ defmodule Server do
   end
 
   defp welcome(peer) do
-    {:hello, 1, %{protocol_version: 1, supported_encodings: [:etf], meta: meta}} = Peer.read(peer)
+    {:hello, 1, %{protocol_version: 1, meta: meta}} = Peer.read(peer)
 
     case {meta["auth"]["token"], peer.shape} do
       {"wrong", :library} ->
         WebSocket.close(peer.socket, 1002)
+
+      # The library puts the whole of a refusal in the frame, even past the 125 bytes allowed.
+      {"expired", _} ->
+        WebSocket.close(peer.socket, 1002, String.duplicate("expired ", 20))
 
       {"wrong", :specification} ->
         Peer.write(peer, {:close, :authentication_failed, :invalid_token})
@@ -57,9 +60,15 @@ defmodule Server do
 
   defp answer(_peer, _token, :discover, %{scope: :all}) do
     entries =
-      for {route, kind} <- @routes, do: %{route: route, kind: kind, meta: %{handler: &run/1}}
+      for {route, kind} <- @routes, do: %{route: route, kind: kind, meta: %{handler: &main/1}}
 
     [discover_reply: %{entries: entries, meta: %{session: self()}}]
+  end
+
+  # The library's server reads nothing while a cast's handler runs.
+  defp answer(_peer, _token, :cast, %{route: :nap, args: milliseconds}) do
+    Process.sleep(milliseconds)
+    []
   end
 
   defp answer(peer, token, :call, %{route: route, args: args, timeout_ms: _}) do
@@ -82,11 +91,16 @@ defmodule Server do
       {:ask_back, _} ->
         [reply: %{result: ask_back(peer, args)}]
 
+      {:ask_absent, _} ->
+        Peer.push(peer, :call, %{msg_id: "back", route: "absent"})
+        {:error, 1, %{msg_id: "back", reason: reason}} = Peer.read(peer)
+        [reply: %{result: reason}]
+
       {:count, n} ->
         Enum.map(1..n, &{:stream, %{chunk: &1, meta: %{sequence: &1}}}) ++ [stream_end: %{}]
 
       _ ->
-        [error: %{reason: Peer.reason(peer, :unknown_route, "bad_route")}]
+        [error: %{reason: Peer.pick(peer, :unknown_route, "bad_route")}]
     end
   end
 
@@ -96,5 +110,3 @@ defmodule Server do
     result
   end
 end
-
-Server.run(System.argv())
