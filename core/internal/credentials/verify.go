@@ -61,6 +61,9 @@ func ClientTLS(certificate *tls.Certificate, trust Trust) *tls.Config {
 			return certificate, nil
 		},
 	}
+	if trust.Roots == nil && !config.InsecureSkipVerify {
+		config.RootCAs = systemRoots()
+	}
 	if trust.Pin != "" {
 		config.VerifyConnection = func(state tls.ConnectionState) error {
 			if got := Fingerprint(state.PeerCertificates[0].Raw); got != trust.Pin {
