@@ -12,14 +12,30 @@ soname=libalknet.so.1
 # the ones outside it goes into a flag that it does see.
 digest=$(cat "$root/include/alknet.h" "$root/capi/exports.map" | cksum | cut -d' ' -f1)
 export CGO_ENABLED=1
-export CGO_CPPFLAGS="${CGO_CPPFLAGS:-} -DALKNET_HEADER_DIGEST=$digest"
+export CGO_CPPFLAGS="${CGO_CPPFLAGS:-} -DALKNET_HEADER_DIGEST=$digest -DALKNET_OVERLAY"
 
 # Preemption by signal could end a wait of the host's with EINTR.
 defaults="-X runtime.godebugDefault=asyncpreemptoff=1"
 
 work=$(mktemp -d "$out/.library.XXXXXX")
 trap 'rm -rf "$work"' EXIT
-"${GO:-go}" build -trimpath -buildmode=c-shared -o "$work/$soname" \
+
+go=${GO:-go}
+goroot=$("$go" env GOROOT)
+# Go refuses to overlay a toolchain that it has downloaded, unless that is reached by another path.
+case $goroot in "$("$go" env GOMODCACHE)"/*)
+    ln -s "$goroot" "$work/goroot"
+    goroot=$work/goroot go=$work/goroot/bin/go
+    export GOROOT="$goroot" GOTOOLCHAIN=local
+    ;;
+esac
+
+# The overlay leaves signals to the host, and tells us of every socket.
+GOOS=$("$go" env GOHOSTOS) GOARCH=$("$go" env GOHOSTARCH) CGO_ENABLED=0 GOWORK=off GOFLAGS=-buildvcs=false \
+    "$go" -C "$root" build -o "$work/overlay" ./capi/overlay
+"$work/overlay" "$goroot" "$("$go" env GOOS)" "$work"
+
+"$go" build -trimpath -buildmode=c-shared -overlay "$work/overlay.json" -o "$work/$soname" \
     -ldflags "$defaults -extldflags \"-Wl,-soname,$soname '-Wl,--version-script=$root/capi/exports.map'\"" .
 
 # A rename leaves running programs their old file. cgo's own header is not the contract, and is dropped.

@@ -7,6 +7,11 @@ static _Thread_local bool in_callback;
 
 bool bridge_in_callback(void) { return in_callback; }
 
+char **bridge_environment(void) {
+    extern char **environ;
+    return environ;
+}
+
 static alknet_bytes bytes_in(const char *arena, bridge_span span) {
     return (alknet_bytes){span.len ? arena + span.offset : "", span.len};
 }
@@ -47,6 +52,7 @@ bool bridge_invoke(uintptr_t callback, const bridge_record *record, const char *
     const alknet_event *e = &slot.event;
     bool more = true;
 
+    bridge_use_host_mask();
     in_callback = true;
     switch (e->kind) {
     case ALKNET_EVENT_ITEM:

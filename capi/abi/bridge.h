@@ -69,6 +69,24 @@ void bridge_link(const bridge_record *records, size_t count, const char *arena, 
 void bridge_new_error(const bridge_error *error, const char *arena, size_t len, alknet_error **out);
 bool bridge_new_bytes(const char *data, size_t len, alknet_bytes *out);
 
+/* Remembers this thread's signal mask, which bridge_use_host_mask gives to a callback's thread. */
+void bridge_note_host_mask(void);
+void bridge_use_host_mask(void);
+
+/* Whether this process is a fork of the one that loaded the library. */
+extern bool bridge_forked;
+
+/* A forked child closes the marked sockets. Open or close one, and mark it, while fork is held off. */
+void bridge_hold_off_fork(void);
+void bridge_allow_fork(void);
+void bridge_mark_socket(int fd, bool open);
+
+/* Both ends close on exec. */
+bool bridge_open_pipe(int ends[2]);
+
+/* The host's environment, as it is now. */
+char **bridge_environment(void);
+
 #pragma GCC visibility pop
 
 #endif

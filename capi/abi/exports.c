@@ -2,19 +2,11 @@
  * The functions of alknet.h. Each refuses to enter Go after a fork, zeroes its
  * outputs, reads the host's structs by their stated size, and calls its Go half.
  */
-#include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 #include "_cgo_export.h"
 #include "bridge.h"
-
-static bool forked;
-
-static void note_fork(void) { forked = true; }
-
-__attribute__((constructor)) static void watch_for_fork(void) {
-    pthread_atfork(NULL, NULL, note_fork);
-}
 
 /* `message` must be static. */
 static alknet_status refuse(alknet_status status, const char *message, alknet_error **error) {
@@ -33,7 +25,7 @@ static alknet_status enter(alknet_error **error) {
     if (error) {
         *error = NULL;
     }
-    if (forked) {
+    if (bridge_forked) {
         return refuse(
             ALKNET_FORKED,
             "alknet cannot be used after fork; spawn a new process, or load it after forking",
@@ -49,6 +41,33 @@ static alknet_status enter(alknet_error **error) {
             return status_;                                                                        \
         }                                                                                          \
     } while (0)
+
+/* Hosts that use only queues never pay for reading the signal mask. */
+static atomic_bool host_has_callbacks;
+
+static void refresh_host_mask(void) {
+    if (host_has_callbacks && !bridge_in_callback()) {
+        bridge_note_host_mask();
+    }
+}
+
+static void note_sink(const bridge_sink *sink) {
+    if (sink->queue) {
+        return;
+    }
+    if (!host_has_callbacks) {
+        host_has_callbacks = true;
+    }
+    refresh_host_mask();
+}
+
+/* Enters a function that configures, listens or dials, and so catches up with the host. */
+static alknet_status enter_to_set_up(alknet_error **error) {
+    TRY(enter(error));
+    refresh_host_mask();
+    goRefreshEnvironment();
+    return ALKNET_OK;
+}
 
 #define CLEAR(output) ((output) ? (void)memset((output), 0, sizeof *(output)) : (void)0)
 
@@ -91,6 +110,9 @@ static alknet_status read_observer(bridge_sink *sink, const alknet_observer *giv
     sink->callbacks[ALKNET_EVENT_DISCONNECT] = (uintptr_t)o.on_disconnect;
     sink->callbacks[ALKNET_EVENT_LOG] = (uintptr_t)o.on_log;
     sink->callbacks[ALKNET_EVENT_CLOSE] = (uintptr_t)o.on_close;
+    if (given) {
+        note_sink(sink);
+    }
     return ALKNET_OK;
 }
 
@@ -108,6 +130,7 @@ static alknet_status read_receiver(bridge_sink *sink, const alknet_receiver *giv
     sink->callbacks[ALKNET_EVENT_ITEM] = (uintptr_t)r.on_item;
     sink->callbacks[ALKNET_EVENT_DONE] = (uintptr_t)r.on_done;
     sink->callbacks[ALKNET_EVENT_WRITABLE] = (uintptr_t)r.on_writable;
+    note_sink(sink);
     return ALKNET_OK;
 }
 
@@ -125,6 +148,7 @@ static alknet_status read_responder(bridge_sink *sink, const alknet_responder *g
     sink->callbacks[ALKNET_EVENT_CLOSE] = (uintptr_t)r.on_close;
     sink->callbacks[ALKNET_EVENT_ITEM] = (uintptr_t)r.on_item;
     sink->callbacks[ALKNET_EVENT_END] = (uintptr_t)r.on_end;
+    note_sink(sink);
     return ALKNET_OK;
 }
 
@@ -181,7 +205,7 @@ alknet_status alknet_open(const char *config, const alknet_observer *observer, a
                           alknet_error **error) {
     bridge_sink sink;
     CLEAR(node);
-    TRY(enter(error));
+    TRY(enter_to_set_up(error));
     TRY(read_observer(&sink, observer, error));
     return goOpen(alknet_text(config), &sink, node, error);
 }
@@ -192,7 +216,7 @@ alknet_status alknet_close(alknet_handle handle) {
 }
 
 alknet_status alknet_update(alknet_handle node, const char *config, alknet_error **error) {
-    TRY(enter(error));
+    TRY(enter_to_set_up(error));
     return goUpdate(node, alknet_text(config), error);
 }
 
@@ -207,20 +231,20 @@ alknet_status alknet_info(alknet_handle handle, alknet_bytes *info, alknet_error
     return goInfo(handle, info, error);
 }
 
-size_t alknet_handle_count(void) { return forked ? 0 : goHandleCount(); }
+size_t alknet_handle_count(void) { return bridge_forked ? 0 : goHandleCount(); }
 
 alknet_status alknet_listen(alknet_handle node, const char *url, const char *options,
                             alknet_handle *listener, alknet_bytes *dial_url, alknet_error **error) {
     CLEAR(listener);
     CLEAR(dial_url);
-    TRY(enter(error));
+    TRY(enter_to_set_up(error));
     return goListen(node, alknet_text(url), alknet_text(options), listener, dial_url, error);
 }
 
 alknet_status alknet_connect(alknet_handle node, const char *url, const char *options,
                              alknet_handle *peer, alknet_error **error) {
     CLEAR(peer);
-    TRY(enter(error));
+    TRY(enter_to_set_up(error));
     return goConnect(node, alknet_text(url), alknet_text(options), peer, error);
 }
 
@@ -229,7 +253,7 @@ alknet_status alknet_connect_async(alknet_handle node, const char *url, const ch
                                    alknet_error **error) {
     bridge_sink sink;
     CLEAR(peer);
-    TRY(enter(error));
+    TRY(enter_to_set_up(error));
     TRY(read_receiver(&sink, receiver, false, error));
     return goConnectAsync(node, alknet_text(url), alknet_text(options), &sink, peer, error);
 }
@@ -241,6 +265,7 @@ alknet_status alknet_call(alknet_handle peer, const char *operation, alknet_byte
     CLEAR(output);
     TRY(enter(error));
     TRY(read_options(&known, options, error));
+    refresh_host_mask();
     return goCall(peer, alknet_text(operation), tidy(input), &known, output, error);
 }
 
@@ -461,7 +486,7 @@ alknet_status alknet_queue_drain(alknet_handle queue, uint32_t timeout_ms, alkne
 void alknet_batch_release(alknet_batch *batch) {
     void *owner = batch ? batch->owner : NULL;
     CLEAR(batch);
-    if (owner && !forked) {
+    if (owner && !bridge_forked) {
         goBatchRelease(owner);
     }
 }

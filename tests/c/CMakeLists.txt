@@ -10,18 +10,38 @@ target_link_options(support PUBLIC ${sanitizers})
 target_link_libraries(support PUBLIC alknet::alknet Threads::Threads)
 
 # Neither the tests nor the library print anything when all is well.
-foreach(name arguments calling closing connections passing_on process queue races serving streams trust)
+foreach(name arguments calling closing connections fork passing_on process queue races serving streams trust)
     add_executable(${name} ${name}.c)
     target_link_libraries(${name} PRIVATE support)
     add_test(NAME ${name} COMMAND ${name})
     set_tests_properties(${name} PROPERTIES FAIL_REGULAR_EXPRESSION "." TIMEOUT 120)
 endforeach()
 
-add_executable(reload reload.c)
-target_compile_options(reload PRIVATE -std=c11 ${warnings})
-target_include_directories(reload PRIVATE ${PROJECT_SOURCE_DIR}/include)
-target_link_libraries(reload PRIVATE ${CMAKE_DL_LIBS})
-add_test(NAME reload COMMAND reload $<TARGET_FILE:alknet::alknet>)
+add_executable(signals signals.c)
+target_link_libraries(signals PRIVATE support)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS signals.c)
+file(STRINGS signals.c offers REGEX "^ +OFFER")
+foreach(offer ${offers})
+    string(REGEX MATCH "[a-z_]+" name ${offer})
+    add_test(NAME signals.${name} COMMAND signals ${name})
+    set_tests_properties(signals.${name} PROPERTIES FAIL_REGULAR_EXPRESSION "." TIMEOUT 120
+        ENVIRONMENT ASAN_OPTIONS=use_sigaltstack=0) # The library's signal stack is under test.
+endforeach()
+
+foreach(name before_load reload)
+    add_executable(${name} ${name}.c)
+    target_compile_options(${name} PRIVATE -std=c11 ${warnings})
+    target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/include)
+    target_link_libraries(${name} PRIVATE ${CMAKE_DL_LIBS})
+    add_test(NAME ${name} COMMAND ${name} $<TARGET_FILE:alknet::alknet>)
+endforeach()
+
+set(own ${CMAKE_CURRENT_BINARY_DIR}/own)
+add_test(NAME own_library.build COMMAND ${CMAKE_COMMAND} -E env GO=${ALKNET_GO}
+    sh ${PROJECT_SOURCE_DIR}/scripts/build-library.sh ${own} ${CMAKE_CURRENT_SOURCE_DIR}/own_library)
+add_test(NAME own_library COMMAND before_load ${own}/libalknet.so [[{"include":["child"]}]])
+set_tests_properties(own_library.build PROPERTIES FIXTURES_SETUP own_library)
+set_tests_properties(own_library PROPERTIES FIXTURES_REQUIRED own_library TIMEOUT 120)
 
 foreach(name server client)
     add_executable(${name} ${PROJECT_SOURCE_DIR}/examples/c/${name}.c)
@@ -41,4 +61,4 @@ set_tests_properties(cpp PROPERTIES FAIL_REGULAR_EXPRESSION ".")
 set_tests_properties(quickstart PROPERTIES PASS_REGULAR_EXPRESSION "^\"hello\"\n1\n2\n3\n$")
 
 add_test(NAME installed COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/installed.sh ${PROJECT_BINARY_DIR} ${CMAKE_INSTALL_LIBDIR})
-set_tests_properties(reload two_processes cpp quickstart installed PROPERTIES TIMEOUT 120)
+set_tests_properties(before_load reload two_processes cpp quickstart installed PROPERTIES TIMEOUT 120)

@@ -1,4 +1,4 @@
-/* Living in the host's process: fork, signals and exit. */
+/* Living in the host's process: fork, signals, the environment and exit. */
 #include "support.h"
 
 #include <fcntl.h>
@@ -102,11 +102,33 @@ static void the_library_sends_no_signal(void) {
     CHECK(preemptions == 0);
 }
 
+static void the_environment_is_read_again_for_each_dial(void) {
+    char path[64], config[96];
+    snprintf(path, sizeof path, "/tmp/alknet-ca-%d.pem", getpid());
+    snprintf(config, sizeof config, "{\"identity_file\":\"%s\"}", path);
+    alknet_bytes url;
+    pair_open(&p, config, NULL);
+    MUST(alknet_listen(p.server, "tls://127.0.0.1:0", NULL, NULL, &url, NULL));
+    char *unpinned = strndup(url.data, strcspn(url.data, "#"));
+
+    CHECK(alknet_connect(p.client, unpinned, NULL, &p.peer, NULL) != ALKNET_OK);
+    setenv("SSL_CERT_FILE", path, true);
+    MUST(alknet_connect(p.client, unpinned, NULL, &p.peer, NULL));
+    unsetenv("SSL_CERT_FILE");
+    CHECK(alknet_connect(p.client, unpinned, NULL, &p.peer, NULL) != ALKNET_OK);
+
+    CHECK(!unlink(path));
+    free(unpinned);
+    alknet_bytes_free(&url);
+    pair_close(&p);
+}
+
 int main(void) {
     RUN(no_descriptor_reaches_a_child);
     RUN(the_library_sends_no_signal);
     RUN(fork_is_refused_at_once);
     RUN(signals_reach_the_host_and_end_no_wait);
+    RUN(the_environment_is_read_again_for_each_dial);
 
     /* Exiting with a stream open must give status 0 and no output. */
     pair_start(&p);

@@ -1,0 +1,18 @@
+package abi
+
+// #include "bridge.h"
+import "C"
+
+import "unsafe"
+
+// useHostMask is set by the runtime, as capi/overlay extends it. It is nil in any other build.
+//
+//go:linkname useHostMask
+var useHostMask func(mask unsafe.Pointer)
+
+//export goUseHostMask
+func goUseHostMask(mask unsafe.Pointer) {
+	if useHostMask != nil {
+		useHostMask(mask)
+	}
+}

@@ -1,0 +1,53 @@
+package main
+
+import (
+	"fmt"
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"strings"
+)
+
+// An edit replaces text that occurs exactly once in a function. It adds no
+// line, so tracebacks still match Go's own source.
+type edit struct {
+	goos           string // Empty for every system.
+	file, function string
+	old, new       string
+}
+
+var edits = []edit{
+	// See _std/runtime/alknet_signals.go.
+	{"", "runtime/signal_unix.go", "initsig", "t.flags == 0", "t.flags == 0 || leaveHandlerToHost(i)"},
+	{"", "runtime/signal_unix.go", "minitSignalMask", "!blockableSig(uint32(i))", "isFault(uint32(i))"},
+	{"", "runtime/signal_unix.go", "clearSignalHandlers", "atomic.Load(&handlingSig[i]) != 0", "resetBeforeExec(i)"},
+	{"", "runtime/proc.go", "syscall_runtime_AfterForkInChild", "msigrestore(getg().m.sigmask)", "msigrestore(noSignals)"},
+	{"", "runtime/proc.go", "dropg", "gp := getg()", "gp := getg(); dropHostMask(gp.m)"},
+
+	// See _std/runtime/alknet_headroom.go.
+	{"", "runtime/proc.go", "oneNewExtraM", "gp := malg(", "gp := malgWithHeadroom("},
+	{"linux", "runtime/os_linux.go", "mpreinit", "malg(", "malgWithHeadroom("},
+	{"", "runtime/stack.go", "copystack", "stackalloc(uint32(newsize))", "stackallocAfter(old, newsize)"},
+	{"", "runtime/stack.go", "shrinkstack", "debug.gcshrinkstackoff > 0", "debug.gcshrinkstackoff > 0 || hasHeadroom(gp.stack)"},
+	{"", "runtime/stack.go", "stackfree", "gp := getg()", "if hasHeadroom(stk) { freeWithHeadroom(stk); return }; gp := getg()"},
+
+	// See _std/internal/poll/alknet_sigpipe_linux.go.
+	{"linux", "internal/poll/fd_unix.go", "Write", "syscall.Write", "fd.writeFunc()"},
+}
+
+func (e edit) apply(source string) (string, error) {
+	positions := token.NewFileSet()
+	file, err := parser.ParseFile(positions, e.file, source, parser.SkipObjectResolution)
+	if err != nil {
+		return "", err
+	}
+	for _, declaration := range file.Decls {
+		if f, ok := declaration.(*ast.FuncDecl); ok && f.Name.Name == e.function {
+			start, end := positions.Position(f.Pos()).Offset, positions.Position(f.End()).Offset
+			if text := source[start:end]; strings.Count(text, e.old) == 1 {
+				return source[:start] + strings.Replace(text, e.old, e.new, 1) + source[end:], nil
+			}
+		}
+	}
+	return "", fmt.Errorf("%s has no function %s with one %q", e.file, e.function, e.old)
+}
