@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/alknet-go/alknet/adaptor/internal/testpb/testpbadaptor"
+	"github.com/alknet-go/alknet/adaptor/internal/testpb/testpbconnect"
 	"github.com/alknet-go/alknet/adaptor/rpcbridge"
 	"github.com/alknet-go/alknet/adaptor/rpcruntime"
 	"github.com/alknet-go/alknet/core"
@@ -195,4 +196,30 @@ func TestRegistrationFailsEarly(t *testing.T) {
 		}
 	}
 	contains(t, fmt.Sprint(testpbadaptor.RegisterEchoOperations(node, rpcruntime.ProtocolGrpc, rpcbridge.Public)), "Echo/Unary")
+}
+
+type onlyUnary struct{}
+
+func (onlyUnary) Unary(_ context.Context, req *request) (*response, error) {
+	return &response{Text: req.GetText()}, nil
+}
+
+func TestConnectHandlerWithSomeOfTheMethods(t *testing.T) {
+	node, err := core.NewNode(core.Config{})
+	must(t, err)
+	defer node.Close()
+	register := func(handler any) error {
+		must(t, rpcruntime.RegisterConnectHandler(testpbconnect.EchoName, handler))
+		return testpbadaptor.RegisterEchoOperations(node, rpcruntime.ProtocolConnectRPC, rpcbridge.Public)
+	}
+	equal(t, errors.Is(register("no handler"), rpcruntime.ErrHandlerType), true)
+	must(t, register(onlyUnary{}))
+
+	got, err := method{T: t, name: "Unary", node: node}.call(`{"text":"a"}`)
+	must(t, err)
+	contains(t, got, `"a"`)
+	for _, name := range allMethods[1:] {
+		m := method{T: t, name: name, node: node}
+		equal(t, m.fails(`{}`, "GRPC_UNIMPLEMENTED").Message, "/"+m.operation()+" is not implemented")
+	}
 }

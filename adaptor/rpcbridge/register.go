@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"iter"
 
+	"connectrpc.com/connect"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/descriptorpb"
 
@@ -40,7 +41,7 @@ func Register(at core.Registrar, protocol rpcruntime.Protocol, policy Policy, me
 		return errors.New("the policy is nil: interceptors do not run, so set each operation's Access, or pass rpcbridge.Public")
 	}
 	for _, method := range methods {
-		if err := method.Check(protocol); err != nil {
+		if err := method.Check(protocol); err != nil && !isLeftOut(err) {
 			return err
 		}
 		op := describe(method.Descriptor())
@@ -50,6 +51,12 @@ func Register(at core.Registrar, protocol rpcruntime.Protocol, policy Policy, me
 		}
 	}
 	return nil
+}
+
+// isLeftOut recognises a method that the handler lacks while it has others. As
+// on a server, that is an operation whose calls fail.
+func isLeftOut(err error) bool {
+	return errors.Is(err, rpcruntime.ErrHandlerType) && connect.CodeOf(err) == connect.CodeUnimplemented
 }
 
 // noInput refuses a message sent as a client stream's input, where it would be lost.

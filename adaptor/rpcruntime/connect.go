@@ -26,7 +26,8 @@ type (
 )
 
 // BindConnect binds a method of H, the interface that protoc-gen-connect-go
-// generates for a service. method is an expression such as GreeterHandler.SayHello.
+// generates for a service, or a part of it. method is an expression such as
+// GreeterHandler.SayHello.
 func BindConnect[H, Req, Res any, F connectMethod[H, Req, Res]](method F) Binding[Req, Res] {
 	return Binding[Req, Res]{func(desc protoreflect.MethodDescriptor) route[Req, Res] {
 		r := routeTo[H, Req, Res](ProtocolConnectRPC, LookupConnectHandler)

@@ -23,7 +23,8 @@ var (
 	ErrUnsupportedProtocol = errors.New("unsupported protocol")
 	// ErrNotRegistered means that the service has no handler for the protocol.
 	ErrNotRegistered = errors.New("no handler is registered")
-	// ErrHandlerType means that the handler lacks the service's interface.
+	// ErrHandlerType means that the handler lacks the service's interface. Its
+	// code is Unimplemented if a Connect handler has other methods of the service.
 	ErrHandlerType = errors.New("the handler has the wrong type")
 	// ErrInvalidHandle means that the handle is not that of a stream of this
 	// method which is still open for sending.

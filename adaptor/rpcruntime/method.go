@@ -2,13 +2,14 @@ package rpcruntime
 
 import (
 	"context"
+	"fmt"
 	"reflect"
 
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
-// A Method is one RPC, with a route to it in each generated framework. Req and
+// A Method is one RPC, with routes to it in each generated framework. Req and
 // Res are its message structs. It is safe for concurrent use.
 type Method[Req, Res any] struct {
 	desc       protoreflect.MethodDescriptor
@@ -17,8 +18,8 @@ type Method[Req, Res any] struct {
 	routes     []route[Req, Res]
 }
 
-// A Binding ties a [Method] to one framework's interface for its service.
-// [BindGrpc] and [BindConnect] make them.
+// A Binding ties a [Method] to an interface that its handler may have.
+// [BindGrpc] and [BindConnect] make them. A call takes the first that fits.
 type Binding[Req, Res any] struct {
 	newRoute func(protoreflect.MethodDescriptor) route[Req, Res]
 }
@@ -47,7 +48,9 @@ func routeTo[Handler, Req, Res any](protocol Protocol, lookup func(string) (any,
 func NewMethod[Req, Res any](desc protoreflect.MethodDescriptor, bindings ...Binding[Req, Res]) *Method[Req, Res] {
 	m := &Method[Req, Res]{desc: desc, service: string(desc.Parent().FullName()), fullMethod: fullMethod(desc)}
 	for _, binding := range bindings {
-		m.routes = append(m.routes, binding.newRoute(desc))
+		r := binding.newRoute(desc)
+		m.routes = append(m.routes, r)
+		bound.add(m.service, r.protocol, r.accepts)
 	}
 	return m
 }
@@ -68,13 +71,29 @@ func (m *Method[Req, Res]) resolve(ctx context.Context) (*route[Req, Res], any, 
 			m.fullMethod, ErrNotRegistered, m.service, r.protocol)
 	}
 	if !r.accepts(handler) {
-		return nil, nil, newError(connect.CodeInternal, "%s: %w: %T does not implement %v",
-			m.fullMethod, ErrHandlerType, handler, r.handlerType)
+		if r, err = m.otherRoute(r, handler); err != nil {
+			return nil, nil, err
+		}
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, nil, withContextCode(err)
 	}
 	return r, handler, nil
+}
+
+// otherRoute is for a handler that the protocol's first route does not fit.
+func (m *Method[Req, Res]) otherRoute(first *route[Req, Res], handler any) (*route[Req, Res], error) {
+	for i := range m.routes {
+		if r := &m.routes[i]; r.protocol == first.protocol && r.accepts(handler) {
+			return r, nil
+		}
+	}
+	cause := fmt.Errorf("%s: %w: %T does not implement %v: it lacks the method, or has another signature for it",
+		m.fullMethod, ErrHandlerType, handler, first.handlerType)
+	if bound.anyAccepts(m.service, first.protocol, handler) {
+		return nil, &codedError{connect.NewError(connect.CodeUnimplemented, fmt.Errorf("%s is not implemented", m.fullMethod)), cause}
+	}
+	return nil, newError(connect.CodeInternal, "%w", cause)
 }
 
 func (m *Method[Req, Res]) routeFor(ctx context.Context) (*route[Req, Res], error) {

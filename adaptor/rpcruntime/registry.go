@@ -2,6 +2,7 @@ package rpcruntime
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -21,7 +22,8 @@ func RegisterGrpcHandler(serviceName string, handler any) error {
 }
 
 // RegisterConnectHandler is [RegisterGrpcHandler] for an implementation of the
-// Handler interface that protoc-gen-connect-go generates.
+// Handler interface that protoc-gen-connect-go generates, or of some of its
+// methods. A call of any other has the code Unimplemented.
 func RegisterConnectHandler(serviceName string, handler any) error {
 	return register(&connectHandlers, serviceName, handler)
 }
@@ -45,4 +47,31 @@ func register(handlers *sync.Map, serviceName string, handler any) error {
 	}
 	handlers.Store(serviceName, handler)
 	return nil
+}
+
+// bound tells a handler that lacks some of its service's methods from one of the wrong type altogether.
+var bound = boundInterfaces{tests: map[serviceProtocol][]func(any) bool{}}
+
+type serviceProtocol struct {
+	service  string
+	protocol Protocol
+}
+
+// boundInterfaces has a test for each interface that a method of a service was bound to.
+type boundInterfaces struct {
+	mu    sync.Mutex
+	tests map[serviceProtocol][]func(handler any) bool
+}
+
+func (b *boundInterfaces) add(service string, protocol Protocol, accepts func(any) bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	key := serviceProtocol{service, protocol}
+	b.tests[key] = append(b.tests[key], accepts)
+}
+
+func (b *boundInterfaces) anyAccepts(service string, protocol Protocol, handler any) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.ContainsFunc(b.tests[serviceProtocol{service, protocol}], func(accepts func(any) bool) bool { return accepts(handler) })
 }

@@ -33,10 +33,11 @@ func testCorpus(t *testing.T, compile compiler, withEditions bool) {
 		choice     string
 		layout     string
 		root       string // Of the module, in the output.
+		connect    string // Options for Connect's plugin alone.
 	}{
-		{"default", []string{"connectrpc"}, "", "module=" + corpusModule, "."},
-		{"grpc", []string{"grpc"}, ",framework=grpc", "paths=source_relative", "."},
-		{"both", []string{"grpc", "connectrpc"}, ",framework=connectrpc,framework=grpc", "paths=import", corpusModule},
+		{"default", []string{"connectrpc"}, "", "module=" + corpusModule, ".", ",package_suffix="},
+		{"grpc", []string{"grpc"}, ",framework=grpc", "paths=source_relative", ".", ""},
+		{"both", []string{"grpc", "connectrpc"}, ",framework=connectrpc,framework=grpc", "paths=import", corpusModule, ""},
 	} {
 		t.Run(variant.name, func(t *testing.T) {
 			t.Parallel()
@@ -48,7 +49,7 @@ func testCorpus(t *testing.T, compile compiler, withEditions bool) {
 			options := variant.layout + "," + mappings
 			runs := []pluginRun{{"go", options}, {adaptor, options + variant.choice}}
 			for _, framework := range variant.frameworks {
-				runs = append(runs, pluginRun{map[string]string{"grpc": "go-grpc", "connectrpc": "connect-go"}[framework], options})
+				runs = append(runs, pluginRun{map[string]string{"grpc": "go-grpc", "connectrpc": "connect-go"}[framework], options + variant.connect})
 			}
 			generated, err := compile(t, corpusDir, files, runs...)
 			must(t, err)

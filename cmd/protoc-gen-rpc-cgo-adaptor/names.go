@@ -12,9 +12,9 @@ import (
 
 const fullMethodSuffix = "_FullMethod"
 
-// subpackage names a package below that of file's messages, by Connect's rule.
-func subpackage(file *protogen.File, suffix string) (name string, importPath protogen.GoImportPath) {
-	name = string(file.GoPackageName) + suffix
+// adaptorPackage is below that of file's messages, by the rule that Connect has for its own.
+func adaptorPackage(file *protogen.File) (name string, importPath protogen.GoImportPath) {
+	name = string(file.GoPackageName) + "adaptor"
 	return name, protogen.GoImportPath(path.Join(string(file.GoImportPath), name))
 }
 

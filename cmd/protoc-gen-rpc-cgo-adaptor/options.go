@@ -10,26 +10,24 @@ import (
 // A framework is a kind of service implementation that an adaptor can call.
 type framework struct {
 	name string
-	// binder is the function of rpcruntime that binds a method of the interface.
+	// binder is the function of rpcruntime that binds a method of an interface.
 	binder string
-	// serviceInterface names what the framework's own plugin generates.
-	serviceInterface func(*protogen.File, *protogen.Service) protogen.GoIdent
+	// interfaces names those that a handler of the method may have, and declares any that are the adaptor's own.
+	interfaces func(*fileWriter, *protogen.Method) []protogen.GoIdent
 }
 
 var (
-	grpcFramework = framework{"grpc", "BindGrpc", func(file *protogen.File, service *protogen.Service) protogen.GoIdent {
-		return file.GoImportPath.Ident(service.GoName + "Server")
-	}}
-	connectFramework = framework{"connectrpc", "BindConnect", func(file *protogen.File, service *protogen.Service) protogen.GoIdent {
-		_, importPath := subpackage(file, "connect")
-		return importPath.Ident(service.GoName + "Handler")
-	}}
+	grpcFramework    = framework{"grpc", "BindGrpc", grpcInterfaces}
+	connectFramework = framework{"connectrpc", "BindConnect", connectInterfaces}
 )
 
 // options are the plugin's parameters, less those that protogen takes.
 type options struct{ frameworkNames []string }
 
 func (o *options) set(name, value string) error {
+	if name == "package_suffix" { // Connect's, so that one list of options can serve both plugins.
+		return nil
+	}
 	if name != "framework" {
 		return fmt.Errorf("unknown option %q: want framework=NAME, paths, module or M", name)
 	}

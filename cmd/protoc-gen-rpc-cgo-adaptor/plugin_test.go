@@ -82,11 +82,12 @@ func TestSignatures(t *testing.T) {
 
 func TestFrameworkOption(t *testing.T) {
 	for options, want := range map[string]struct{ grpc, connect int }{
-		"":                                    {0, 1},
-		"framework=connectrpc":                {0, 1},
+		"":                                    {0, 2}, // Connect's usual signature, and the simple one.
+		"package_suffix=":                     {0, 2},
+		"framework=connectrpc":                {0, 2},
 		"framework=grpc":                      {1, 0},
 		"framework=grpc,framework=grpc":       {1, 0},
-		"framework=grpc,framework=connectrpc": {1, 1},
+		"framework=grpc,framework=connectrpc": {1, 2},
 	} {
 		code := generateCorpus(t, options, "bare/bare.proto")["bare/bareadaptor/bare.adaptor.go"]
 		if strings.Count(code, "BindGrpc") != want.grpc || strings.Count(code, "BindConnect") != want.connect {

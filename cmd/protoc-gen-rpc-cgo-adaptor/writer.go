@@ -22,17 +22,17 @@ type fileWriter struct {
 	*protogen.GeneratedFile
 	file        *protogen.File
 	packageName string
+	importPath  protogen.GoImportPath
 	frameworks  []framework
 	chosenNames
 }
 
-// newFileWriter gives the adaptor a package of its own. In that of the messages
-// it could not import Connect's code, which imports them.
+// newFileWriter gives the adaptor a package of its own, so that users of the messages do not link it.
 func newFileWriter(plugin *protogen.Plugin, file *protogen.File, frameworks []framework, names chosenNames) *fileWriter {
-	packageName, importPath := subpackage(file, "adaptor")
+	packageName, importPath := adaptorPackage(file)
 	dir, base := path.Split(file.GeneratedFilenamePrefix)
 	generated := plugin.NewGeneratedFile(path.Join(dir, packageName, base+".adaptor.go"), importPath)
-	return &fileWriter{generated, file, packageName, frameworks, names}
+	return &fileWriter{generated, file, packageName, importPath, frameworks, names}
 }
 
 func (w *fileWriter) writeFile() {
@@ -83,29 +83,44 @@ func (w *fileWriter) writeFullMethod(method *protogen.Method) {
 func (w *fileWriter) methodVariable(method *protogen.Method) string { return "_" + w.stems[method] }
 
 func (w *fileWriter) writeMethodVariable(method *protogen.Method) {
+	interfaces := make([][]protogen.GoIdent, len(w.frameworks))
+	for i, framework := range w.frameworks {
+		interfaces[i] = framework.interfaces(w, method)
+	}
 	w.P()
 	w.P("var ", w.methodVariable(method), " = ", runtimePackage.Ident("NewMethod"), "(")
 	w.P(w.file.GoDescriptorIdent, fmt.Sprintf(".Services().ByName(%q).Methods().ByName(%q),", method.Parent.Desc.Name(), method.Desc.Name()))
-	for _, framework := range w.frameworks {
-		handler := framework.serviceInterface(w.file, method.Parent)
-		w.P(runtimePackage.Ident(framework.binder), "[", handler, ", ", method.Input.GoIdent, ", ", method.Output.GoIdent, "](",
-			handler, ".", method.GoName, "),")
+	for i, framework := range w.frameworks {
+		for _, handler := range interfaces[i] {
+			w.P(runtimePackage.Ident(framework.binder), "[", handler, ", ", method.Input.GoIdent, ", ", method.Output.GoIdent, "](",
+				handler, ".", method.GoName, "),")
+		}
 	}
 	w.P(")")
 }
 
+// expand fills in $Stem, $Context, $Req and $Res. Any other variable is that type of Connect's.
+func (w *fileWriter) expand(method *protogen.Method, text string) string {
+	return os.Expand(text, func(key string) string {
+		switch key {
+		case "Stem":
+			return w.stems[method]
+		case "Context":
+			return w.QualifiedGoIdent(contextPackage.Ident("Context"))
+		case "Req":
+			return w.QualifiedGoIdent(method.Input.GoIdent)
+		case "Res":
+			return w.QualifiedGoIdent(method.Output.GoIdent)
+		default:
+			return w.QualifiedGoIdent(connectPackage.Ident(key))
+		}
+	})
+}
+
 func (w *fileWriter) writeFunction(method *protogen.Method, function function, withProtoComment bool) {
 	stem := w.stems[method]
-	values := map[string]string{
-		"Stem":    stem,
-		"Context": w.QualifiedGoIdent(contextPackage.Ident("Context")),
-		"Req":     w.QualifiedGoIdent(method.Input.GoIdent),
-		"Res":     w.QualifiedGoIdent(method.Output.GoIdent),
-	}
-	expand := func(text string) string { return os.Expand(text, func(key string) string { return values[key] }) }
-
 	w.P()
-	w.P("// ", stem, function.suffix, " ", strings.ReplaceAll(expand(function.doc), "\n", "\n// "))
+	w.P("// ", stem, function.suffix, " ", strings.ReplaceAll(w.expand(method, function.doc), "\n", "\n// "))
 	if withProtoComment && method.Comments.Leading != "" {
 		w.P("//")
 		w.P(strings.TrimSuffix(method.Comments.Leading.String(), "\n"))
@@ -114,7 +129,7 @@ func (w *fileWriter) writeFunction(method *protogen.Method, function function, w
 		w.P("//")
 		w.P("// Deprecated: Marked as deprecated in ", w.file.Desc.Path(), ".")
 	}
-	w.P("func ", stem, function.suffix, expand(function.signature), " {")
+	w.P("func ", stem, function.suffix, w.expand(method, function.signature), " {")
 	w.P("return ", w.methodVariable(method), ".", function.call)
 	w.P("}")
 }

@@ -4,9 +4,9 @@
 package testpbadaptor
 
 import (
+	connect "connectrpc.com/connect"
 	context "context"
 	testpb "github.com/alknet-go/alknet/adaptor/internal/testpb"
-	testpbconnect "github.com/alknet-go/alknet/adaptor/internal/testpb/testpbconnect"
 	rpcbridge "github.com/alknet-go/alknet/adaptor/rpcbridge"
 	rpcruntime "github.com/alknet-go/alknet/adaptor/rpcruntime"
 	core "github.com/alknet-go/alknet/core"
@@ -15,10 +15,19 @@ import (
 // Echo_Unary_FullMethod is the method's name as gRPC and Connect have it.
 const Echo_Unary_FullMethod = "/alknet.adaptor.test.Echo/Unary"
 
+type _Echo_Unary_connect interface {
+	Unary(context.Context, *connect.Request[testpb.Request]) (*connect.Response[testpb.Response], error)
+}
+
+type _Echo_Unary_connectSimple interface {
+	Unary(context.Context, *testpb.Request) (*testpb.Response, error)
+}
+
 var _Echo_Unary = rpcruntime.NewMethod(
 	testpb.File_echo_proto.Services().ByName("Echo").Methods().ByName("Unary"),
 	rpcruntime.BindGrpc[testpb.EchoServer, testpb.Request, testpb.Response](testpb.EchoServer.Unary),
-	rpcruntime.BindConnect[testpbconnect.EchoHandler, testpb.Request, testpb.Response](testpbconnect.EchoHandler.Unary),
+	rpcruntime.BindConnect[_Echo_Unary_connect, testpb.Request, testpb.Response](_Echo_Unary_connect.Unary),
+	rpcruntime.BindConnect[_Echo_Unary_connectSimple, testpb.Request, testpb.Response](_Echo_Unary_connectSimple.Unary),
 )
 
 // Echo_Unary calls the handler that is registered for the protocol in ctx.
@@ -29,10 +38,19 @@ func Echo_Unary(ctx context.Context, req *testpb.Request) (*testpb.Response, err
 // Echo_Upload_FullMethod is the method's name as gRPC and Connect have it.
 const Echo_Upload_FullMethod = "/alknet.adaptor.test.Echo/Upload"
 
+type _Echo_Upload_connect interface {
+	Upload(context.Context, *connect.ClientStream[testpb.Request]) (*connect.Response[testpb.Response], error)
+}
+
+type _Echo_Upload_connectSimple interface {
+	Upload(context.Context, *connect.ClientStream[testpb.Request]) (*testpb.Response, error)
+}
+
 var _Echo_Upload = rpcruntime.NewMethod(
 	testpb.File_echo_proto.Services().ByName("Echo").Methods().ByName("Upload"),
 	rpcruntime.BindGrpc[testpb.EchoServer, testpb.Request, testpb.Response](testpb.EchoServer.Upload),
-	rpcruntime.BindConnect[testpbconnect.EchoHandler, testpb.Request, testpb.Response](testpbconnect.EchoHandler.Upload),
+	rpcruntime.BindConnect[_Echo_Upload_connect, testpb.Request, testpb.Response](_Echo_Upload_connect.Upload),
+	rpcruntime.BindConnect[_Echo_Upload_connectSimple, testpb.Request, testpb.Response](_Echo_Upload_connectSimple.Upload),
 )
 
 // Echo_UploadStart opens a stream and returns its handle.
@@ -55,10 +73,19 @@ func Echo_UploadFinish(handle uint64) (*testpb.Response, error) {
 // Echo_Download_FullMethod is the method's name as gRPC and Connect have it.
 const Echo_Download_FullMethod = "/alknet.adaptor.test.Echo/Download"
 
+type _Echo_Download_connect interface {
+	Download(context.Context, *connect.Request[testpb.Request], *connect.ServerStream[testpb.Response]) error
+}
+
+type _Echo_Download_connectSimple interface {
+	Download(context.Context, *testpb.Request, *connect.ServerStream[testpb.Response]) error
+}
+
 var _Echo_Download = rpcruntime.NewMethod(
 	testpb.File_echo_proto.Services().ByName("Echo").Methods().ByName("Download"),
 	rpcruntime.BindGrpc[testpb.EchoServer, testpb.Request, testpb.Response](testpb.EchoServer.Download),
-	rpcruntime.BindConnect[testpbconnect.EchoHandler, testpb.Request, testpb.Response](testpbconnect.EchoHandler.Download),
+	rpcruntime.BindConnect[_Echo_Download_connect, testpb.Request, testpb.Response](_Echo_Download_connect.Download),
+	rpcruntime.BindConnect[_Echo_Download_connectSimple, testpb.Request, testpb.Response](_Echo_Download_connectSimple.Download),
 )
 
 // Echo_Download calls onRead with each response until it returns false.
@@ -70,10 +97,14 @@ func Echo_Download(ctx context.Context, req *testpb.Request, onRead func(*testpb
 // Echo_Chat_FullMethod is the method's name as gRPC and Connect have it.
 const Echo_Chat_FullMethod = "/alknet.adaptor.test.Echo/Chat"
 
+type _Echo_Chat_connect interface {
+	Chat(context.Context, *connect.BidiStream[testpb.Request, testpb.Response]) error
+}
+
 var _Echo_Chat = rpcruntime.NewMethod(
 	testpb.File_echo_proto.Services().ByName("Echo").Methods().ByName("Chat"),
 	rpcruntime.BindGrpc[testpb.EchoServer, testpb.Request, testpb.Response](testpb.EchoServer.Chat),
-	rpcruntime.BindConnect[testpbconnect.EchoHandler, testpb.Request, testpb.Response](testpbconnect.EchoHandler.Chat),
+	rpcruntime.BindConnect[_Echo_Chat_connect, testpb.Request, testpb.Response](_Echo_Chat_connect.Chat),
 )
 
 // Echo_ChatStart opens a stream and returns its handle.

@@ -4,9 +4,9 @@
 package testpbadaptor
 
 import (
+	connect "connectrpc.com/connect"
 	context "context"
 	testpb "github.com/alknet-go/alknet/adaptor/internal/testpb"
-	testpbconnect "github.com/alknet-go/alknet/adaptor/internal/testpb/testpbconnect"
 	rpcbridge "github.com/alknet-go/alknet/adaptor/rpcbridge"
 	rpcruntime "github.com/alknet-go/alknet/adaptor/rpcruntime"
 	core "github.com/alknet-go/alknet/core"
@@ -15,9 +15,18 @@ import (
 // Simple_Unary_FullMethod is the method's name as gRPC and Connect have it.
 const Simple_Unary_FullMethod = "/alknet.adaptor.test.Simple/Unary"
 
+type _Simple_Unary_connect interface {
+	Unary(context.Context, *connect.Request[testpb.Request]) (*connect.Response[testpb.Response], error)
+}
+
+type _Simple_Unary_connectSimple interface {
+	Unary(context.Context, *testpb.Request) (*testpb.Response, error)
+}
+
 var _Simple_Unary = rpcruntime.NewMethod(
 	testpb.File_simple_proto.Services().ByName("Simple").Methods().ByName("Unary"),
-	rpcruntime.BindConnect[testpbconnect.SimpleHandler, testpb.Request, testpb.Response](testpbconnect.SimpleHandler.Unary),
+	rpcruntime.BindConnect[_Simple_Unary_connect, testpb.Request, testpb.Response](_Simple_Unary_connect.Unary),
+	rpcruntime.BindConnect[_Simple_Unary_connectSimple, testpb.Request, testpb.Response](_Simple_Unary_connectSimple.Unary),
 )
 
 // Simple_Unary calls the handler that is registered for the protocol in ctx.
@@ -28,9 +37,18 @@ func Simple_Unary(ctx context.Context, req *testpb.Request) (*testpb.Response, e
 // Simple_Upload_FullMethod is the method's name as gRPC and Connect have it.
 const Simple_Upload_FullMethod = "/alknet.adaptor.test.Simple/Upload"
 
+type _Simple_Upload_connect interface {
+	Upload(context.Context, *connect.ClientStream[testpb.Request]) (*connect.Response[testpb.Response], error)
+}
+
+type _Simple_Upload_connectSimple interface {
+	Upload(context.Context, *connect.ClientStream[testpb.Request]) (*testpb.Response, error)
+}
+
 var _Simple_Upload = rpcruntime.NewMethod(
 	testpb.File_simple_proto.Services().ByName("Simple").Methods().ByName("Upload"),
-	rpcruntime.BindConnect[testpbconnect.SimpleHandler, testpb.Request, testpb.Response](testpbconnect.SimpleHandler.Upload),
+	rpcruntime.BindConnect[_Simple_Upload_connect, testpb.Request, testpb.Response](_Simple_Upload_connect.Upload),
+	rpcruntime.BindConnect[_Simple_Upload_connectSimple, testpb.Request, testpb.Response](_Simple_Upload_connectSimple.Upload),
 )
 
 // Simple_UploadStart opens a stream and returns its handle.
@@ -53,9 +71,18 @@ func Simple_UploadFinish(handle uint64) (*testpb.Response, error) {
 // Simple_Download_FullMethod is the method's name as gRPC and Connect have it.
 const Simple_Download_FullMethod = "/alknet.adaptor.test.Simple/Download"
 
+type _Simple_Download_connect interface {
+	Download(context.Context, *connect.Request[testpb.Request], *connect.ServerStream[testpb.Response]) error
+}
+
+type _Simple_Download_connectSimple interface {
+	Download(context.Context, *testpb.Request, *connect.ServerStream[testpb.Response]) error
+}
+
 var _Simple_Download = rpcruntime.NewMethod(
 	testpb.File_simple_proto.Services().ByName("Simple").Methods().ByName("Download"),
-	rpcruntime.BindConnect[testpbconnect.SimpleHandler, testpb.Request, testpb.Response](testpbconnect.SimpleHandler.Download),
+	rpcruntime.BindConnect[_Simple_Download_connect, testpb.Request, testpb.Response](_Simple_Download_connect.Download),
+	rpcruntime.BindConnect[_Simple_Download_connectSimple, testpb.Request, testpb.Response](_Simple_Download_connectSimple.Download),
 )
 
 // Simple_Download calls onRead with each response until it returns false.
@@ -67,9 +94,13 @@ func Simple_Download(ctx context.Context, req *testpb.Request, onRead func(*test
 // Simple_Chat_FullMethod is the method's name as gRPC and Connect have it.
 const Simple_Chat_FullMethod = "/alknet.adaptor.test.Simple/Chat"
 
+type _Simple_Chat_connect interface {
+	Chat(context.Context, *connect.BidiStream[testpb.Request, testpb.Response]) error
+}
+
 var _Simple_Chat = rpcruntime.NewMethod(
 	testpb.File_simple_proto.Services().ByName("Simple").Methods().ByName("Chat"),
-	rpcruntime.BindConnect[testpbconnect.SimpleHandler, testpb.Request, testpb.Response](testpbconnect.SimpleHandler.Chat),
+	rpcruntime.BindConnect[_Simple_Chat_connect, testpb.Request, testpb.Response](_Simple_Chat_connect.Chat),
 )
 
 // Simple_ChatStart opens a stream and returns its handle.
