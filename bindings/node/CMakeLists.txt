@@ -28,5 +28,5 @@ target_link_libraries(alknet PRIVATE ${CMAKE_DL_LIBS} Threads::Threads)
 # A thread of ours may outlast the last worker that loaded the addon.
 target_link_options(alknet PRIVATE -Wl,-z,nodelete)
 
-install(TARGETS alknet DESTINATION .)
+install(TARGETS alknet DESTINATION . COMPONENT addon)
 install(PROGRAMS "${library}" DESTINATION .)

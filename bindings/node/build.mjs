@@ -1,4 +1,5 @@
 // Builds dist/: the JavaScript with its declarations, the browser client, the addon and the library.
+// With --without-library it leaves the last to the caller, as `make node` has one already.
 import { spawnSync } from "node:child_process";
 import { rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
@@ -30,5 +31,6 @@ run(
   `--outfile=${local("dist/browser.mjs")}`,
 );
 run("cmake", "-S", local("."), "-B", work, "-DCMAKE_BUILD_TYPE=Release", `-DNODE_API_HEADERS=${headers.include_dir}`);
-run("cmake", "--build", work);
-run("cmake", "--install", work, "--prefix", local("dist"));
+const withoutLibrary = process.argv.includes("--without-library");
+run("cmake", "--build", work, "--parallel", ...(withoutLibrary ? ["--target", "alknet"] : []));
+run("cmake", "--install", work, "--prefix", local("dist"), ...(withoutLibrary ? ["--component", "addon"] : []));

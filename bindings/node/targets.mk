@@ -10,15 +10,18 @@ NODE_INSTALLED = node_modules/.package-lock.json
 $(NODE_INSTALLED): package-lock.json
 	npm ci --ignore-scripts --loglevel=error
 
+# CMake leaves the addon its old date when only TypeScript has changed.
 bindings/node/dist/alknet.node: $(NODE_INSTALLED) $(NODE_SOURCES)
-	MAKEFLAGS=--no-print-directory npm run --silent prepare
+	MAKEFLAGS=--no-print-directory npm run --silent prepare -- --without-library
+	touch $@
 
 # A change to the engine needs only a new copy of the library.
 node: library bindings/node/dist/alknet.node
 	cp --remove-destination build/libalknet.so.1 bindings/node/dist
 
+# The files spend much of their time waiting, so more of them run at once than there may be cores.
 test-node: node
-	node --test --test-reporter=spec bindings/node/test/*.test.mjs
+	node --test --test-concurrency=4 --test-reporter=spec bindings/node/test/*.test.mjs
 
 test-node-package: $(NODE_INSTALLED)
 	node --test --test-reporter=spec bindings/node/test/package.mjs

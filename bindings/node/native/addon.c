@@ -3,6 +3,13 @@
 
 #include <stdlib.h>
 
+/* Calls a function of the library that can explain a failure, unless an argument was bad. */
+#define CALL(in, function, ...)                                                                    \
+    ((in)->thrown ? NULL : made_or_throw(in, (function)(__VA_ARGS__, &(in)->error)))
+
+/* The same for one whose status is all that JavaScript needs. */
+#define STATUS(in, status) ((in)->thrown ? NULL : make_number((in)->env, status))
+
 static napi_value load(invocation *in) {
     const char *path = next_string(in, "the library's path");
     if (in->thrown) {
@@ -11,9 +18,11 @@ static napi_value load(invocation *in) {
     const char *failure = library_open(&in->addon->lib, path);
     if (failure) {
         napi_throw_error(in->env, NULL, failure);
-    } else {
-        napi_create_reference(in->env, next_value(in), 1, &in->addon->to_error);
+        return NULL;
     }
+    /* The references are weak, so that a copy of the package can be collected. */
+    napi_create_reference(in->env, next_value(in), 0, &in->addon->to_error);
+    napi_create_reference(in->env, next_value(in), 0, &in->addon->to_type_error);
     return NULL;
 }
 
@@ -22,23 +31,17 @@ static napi_value handle_count(invocation *in) {
 }
 
 static napi_value apply(invocation *in, alknet_status (*function)(alknet_handle)) {
-    return make_number(in->env, function(next_number(in)));
+    return STATUS(in, function(next_number(in)));
 }
 
 static napi_value abort_handle(invocation *in) { return apply(in, in->lib->alknet_abort); }
-static napi_value pause_call(invocation *in) { return apply(in, in->lib->alknet_pause); }
-static napi_value resume_call(invocation *in) { return apply(in, in->lib->alknet_resume); }
+static napi_value read_ahead(invocation *in) { return apply(in, in->lib->alknet_read_ahead); }
 static napi_value close_now(invocation *in) { return apply(in, in->lib->alknet_close); }
 
 static napi_value update(invocation *in) {
     alknet_handle node = next_number(in);
     const char *config = next_string(in, "the options");
-    if (in->thrown) {
-        return NULL;
-    }
-    alknet_error *error;
-    alknet_status status = in->lib->alknet_update(node, config, &error);
-    return result_or_throw(in, status, error, NULL);
+    return CALL(in, in->lib->alknet_update, node, config);
 }
 
 static napi_value info(invocation *in) {
@@ -71,71 +74,55 @@ static alknet_responder next_responder(invocation *in) {
     return responder;
 }
 
-static napi_value register_provider(invocation *in) {
-    alknet_handle node = next_number(in);
-    alknet_responder responder = next_responder(in);
-    alknet_error *error;
-    alknet_status status = in->lib->alknet_register_identity_provider(node, &responder, &error);
-    return result_or_throw(in, status, error, NULL);
-}
-
-static napi_value session_open(invocation *in) {
-    alknet_handle session;
-    alknet_error *error;
-    alknet_status status = in->lib->alknet_session_open(next_number(in), &session, &error);
-    return result_or_throw(in, status, error, make_number(in->env, session));
-}
-
-static napi_value use_session(invocation *in) {
-    alknet_handle request = next_number(in);
-    alknet_error *error;
-    alknet_status status = in->lib->alknet_use_session(request, next_number(in), &error);
-    return result_or_throw(in, status, error, NULL);
-}
-
 static napi_value register_operation(invocation *in) {
     alknet_handle node = next_number(in);
     alknet_responder responder = next_responder(in);
     const char *name = next_string(in, "the operation's name");
     const char *spec = next_string(in, "the spec");
-    if (in->thrown) {
-        return NULL;
-    }
-    alknet_error *error;
-    alknet_status status = in->lib->alknet_register(node, name, spec, &responder, &error);
-    return result_or_throw(in, status, error, NULL);
+    return CALL(in, in->lib->alknet_register, node, name, spec, &responder);
+}
+
+static napi_value register_provider(invocation *in) {
+    alknet_handle node = next_number(in);
+    alknet_responder responder = next_responder(in);
+    return CALL(in, in->lib->alknet_register_identity_provider, node, &responder);
+}
+
+static napi_value register_interceptor(invocation *in) {
+    alknet_handle node = next_number(in);
+    alknet_responder responder = next_responder(in);
+    return CALL(in, in->lib->alknet_register_interceptor, node, &responder);
+}
+
+static napi_value session_open(invocation *in) {
+    return CALL(in, in->lib->alknet_session_open, next_number(in), &in->made);
+}
+
+static napi_value use_session(invocation *in) {
+    alknet_handle request = next_number(in);
+    return CALL(in, in->lib->alknet_use_session, request, next_number(in));
 }
 
 static napi_value connect_to(invocation *in) {
-    alknet_handle node = next_number(in), peer;
+    alknet_handle node = next_number(in);
     alknet_receiver receiver = {.size = sizeof receiver, .queue = next_number(in)};
     const char *url = next_string(in, "the URL");
     const char *options = next_string(in, "the options");
-    if (in->thrown) {
-        return NULL;
-    }
-    alknet_error *error;
-    alknet_status status =
-        in->lib->alknet_connect_async(node, url ? url : "", options, &receiver, &peer, &error);
-    return result_or_throw(in, status, error, make_number(in->env, peer));
+    return CALL(in, in->lib->alknet_connect_async, node, url ? url : "", options, &receiver,
+                &in->made);
 }
 
 static napi_value start(invocation *in, __typeof__(alknet_call_async) *function) {
-    alknet_handle peer = next_number(in), call;
+    alknet_handle peer = next_number(in);
     alknet_receiver receiver = {.size = sizeof receiver, .queue = next_number(in)};
     const char *name = next_string(in, "the operation's name");
     alknet_bytes input = next_bytes(in);
-    alknet_call_options options = {.size = sizeof options, .timeout_ms = next_number(in)};
+    alknet_call_options options = {.size = sizeof options, .batch_pending = next_number(in)};
+    options.timeout_ms = next_number(in);
     options.meta = next_bytes(in);
     options.token = next_string(in, "the token");
     options.continue_running = next_flag(in);
-    if (in->thrown) {
-        return NULL;
-    }
-    alknet_error *error;
-    alknet_status status =
-        function(peer, name ? name : "", input, &options, &receiver, &call, &error);
-    return result_or_throw(in, status, error, make_number(in->env, call));
+    return CALL(in, function, peer, name ? name : "", input, &options, &receiver, &in->made);
 }
 
 static napi_value call(invocation *in) { return start(in, in->lib->alknet_call_async); }
@@ -144,10 +131,19 @@ static napi_value cast(invocation *in) { return start(in, in->lib->alknet_cast);
 static napi_value publish(invocation *in) { return start(in, in->lib->alknet_publish); }
 static napi_value duplex(invocation *in) { return start(in, in->lib->alknet_duplex); }
 
+static napi_value proceed(invocation *in) {
+    alknet_handle request = next_number(in);
+    alknet_receiver receiver = {
+        .size = sizeof receiver, .user_data = OUTPUT_AS_TEXT, .queue = next_number(in)};
+    alknet_call_options options = {.size = sizeof options, .meta = next_bytes(in)};
+    options.token = next_string(in, "the token");
+    return CALL(in, in->lib->alknet_proceed, request, &options, &receiver, &in->made);
+}
+
 static napi_value send_value(invocation *in, __typeof__(alknet_respond) *function) {
     alknet_handle handle = next_number(in);
     alknet_bytes value = next_bytes(in);
-    return in->thrown ? NULL : make_number(in->env, function(handle, value, NULL));
+    return STATUS(in, function(handle, value, NULL));
 }
 
 static napi_value respond(invocation *in) { return send_value(in, in->lib->alknet_respond); }
@@ -155,24 +151,23 @@ static napi_value try_emit(invocation *in) { return send_value(in, in->lib->alkn
 static napi_value try_send(invocation *in) { return send_value(in, in->lib->alknet_try_send); }
 
 static napi_value close_send(invocation *in) {
-    return make_number(in->env, in->lib->alknet_close_send(next_number(in), NULL));
+    return STATUS(in, in->lib->alknet_close_send(next_number(in), NULL));
 }
 
 static napi_value complete(invocation *in) {
-    return make_number(in->env, in->lib->alknet_complete(next_number(in), NULL));
+    return STATUS(in, in->lib->alknet_complete(next_number(in), NULL));
 }
 
 static napi_value fail(invocation *in) {
     alknet_handle request = next_number(in);
-    const char *code = next_string(in, "the error's code");
-    alknet_bytes message = next_bytes(in);
-    bool retryable = next_flag(in);
-    alknet_bytes details = next_bytes(in);
-    if (in->thrown) {
-        return NULL;
-    }
-    return make_number(in->env,
-                       in->lib->alknet_fail(request, code, message, retryable, details, NULL));
+    alknet_error e = {.code = alknet_text(next_string(in, "the error's code"))};
+    e.message = next_bytes(in);
+    e.retryable = next_flag(in);
+    e.details = next_bytes(in);
+    e.status = (alknet_status)next_number(in);
+    return STATUS(in, e.status ? in->lib->alknet_fail_from(request, &e, NULL)
+                               : in->lib->alknet_fail(request, e.code.data, e.message, e.retryable,
+                                                      e.details, NULL));
 }
 
 static const struct entry {
@@ -192,26 +187,27 @@ static const struct entry {
     {"duplex", duplex},
     {"fail", fail},
     {"handleCount", handle_count},
-    {"hold", port_hold},
     {"importFrom", import_in_background},
     {"info", info},
     {"listen", listen_in_background},
     {"load", load},
-    {"open", port_open},
-    {"pause", pause_call},
+    {"proceed", proceed},
     {"protectSignalHandlers", protect_signal_handlers},
     {"publish", publish},
+    {"readAhead", read_ahead},
     {"register", register_operation},
+    {"registerInterceptor", register_interceptor},
     {"registerProvider", register_provider},
-    {"release", port_release},
     {"respond", respond},
-    {"resume", resume_call},
     {"sessionOpen", session_open},
     {"subscribe", subscribe},
     {"tryEmit", try_emit},
     {"trySend", try_send},
     {"update", update},
     {"useSession", use_session},
+    {"watcherClose", watcher_close},
+    {"watcherOpen", watcher_open},
+    {"watcherRef", watcher_ref},
 };
 
 static napi_value invoke(napi_env env, napi_callback_info info) {
@@ -238,6 +234,7 @@ static void free_addon(napi_env env, void *data, void *hint) {
     }
     free(a->output.data);
     napi_delete_reference(env, a->to_error);
+    napi_delete_reference(env, a->to_type_error);
     free(a);
 }
 

@@ -20,13 +20,15 @@ void text_reset(text *t);
 /* These append JSON, in the shapes of Failure and Events. */
 void text_add_error(text *t, const alknet_error *error);
 void text_add_events(text *t, const alknet_event *first);
+/* As a receiver's user data, this makes its output a string of JSON in Events. */
+#define OUTPUT_AS_TEXT ((void *)1)
 
-enum { MAX_ARGUMENTS = 8 };
+enum { MAX_ARGUMENTS = 9 };
 
-/* Each worker has its own, so the addon has no state of the process's. */
+/* Each copy of the package, in each worker, has its own. The addon has no other state. */
 typedef struct addon {
     library lib;
-    napi_ref to_error;
+    napi_ref to_error, to_type_error; /* They make errors of the copy's own classes. */
     text strings[MAX_ARGUMENTS]; /* The current function's, by position. */
     text output;
 } addon;
@@ -39,6 +41,8 @@ typedef struct invocation {
     napi_value arguments[MAX_ARGUMENTS];
     size_t count, next;
     bool thrown;
+    alknet_handle made;  /* For a function of the library to put a new handle in. */
+    alknet_error *error; /* And its error. */
 } invocation;
 
 typedef napi_value (*method)(invocation *);
@@ -55,15 +59,14 @@ napi_value make_number(napi_env env, uint64_t number);
 napi_value make_string(napi_env env, alknet_bytes bytes);
 /* Makes an AlknetError of `error`, which may be NULL, and frees that. */
 napi_value make_error(napi_env env, addon *a, alknet_status status, alknet_error *error);
-/* Returns `result` after ALKNET_OK, and otherwise throws. */
-napi_value result_or_throw(invocation *in, alknet_status status, alknet_error *error,
-                           napi_value result);
+/* Returns `made`, which is zero after ALKNET_WOULD_BLOCK, or throws `error`. */
+napi_value made_or_throw(invocation *in, alknet_status status);
 napi_value throw_out_of_memory(invocation *in);
 
-/* port.c */
-napi_value port_open(invocation *in);
-napi_value port_hold(invocation *in);
-napi_value port_release(invocation *in);
+/* watcher.c */
+napi_value watcher_open(invocation *in);
+napi_value watcher_ref(invocation *in);
+napi_value watcher_close(invocation *in);
 napi_value protect_signal_handlers(invocation *in);
 
 /* background.c */

@@ -77,6 +77,7 @@ void text_add_error(text *t, const alknet_error *error) {
     add_literal(t, "{\"status\":");
     add_field(t, error->status);
     add_literal(t, error->retryable ? "\"retryable\":true," : "\"retryable\":false,");
+    add_literal(t, error->connection_lost ? "\"connectionLost\":true," : "");
     add_literal(t, error->remote ? "\"remote\":true,\"code\":" : "\"remote\":false,\"code\":");
     add_string(t, error->code);
     add_literal(t, ",\"message\":");
@@ -88,29 +89,17 @@ void text_add_error(text *t, const alknet_error *error) {
     add_literal(t, "}");
 }
 
-static uint64_t detail_of(const alknet_event *e) {
-    switch (e->kind) {
-    case ALKNET_EVENT_ITEM:
-        return e->data.len;
-    case ALKNET_EVENT_DONE:
-        return e->error != NULL;
-    case ALKNET_EVENT_LOG:
-        return e->level;
-    default:
-        return e->peer;
-    }
-}
-
 void text_add_events(text *t, const alknet_event *first) {
     for (const alknet_event *e = first; e; e = e->next) {
         add_literal(t, e == first ? "[" : ",");
         add_field(t, e->kind);
         add_field(t, (uintptr_t)e->user_data);
         add_field(t, e->handle);
-        add_field(t, detail_of(e));
+        add_field(t, e->kind == ALKNET_EVENT_LOG ? e->level : e->error ? 1 : e->peer);
         if (e->error) {
             text_add_error(t, e->error);
-        } else if (e->kind == ALKNET_EVENT_LOG) {
+        } else if (e->kind == ALKNET_EVENT_LOG ||
+                   (e->kind == ALKNET_EVENT_DONE && e->user_data == OUTPUT_AS_TEXT)) {
             add_string(t, e->data);
         } else {
             add_json(t, e->data);

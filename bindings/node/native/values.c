@@ -3,11 +3,18 @@
 
 #include "addon.h"
 
+static napi_value call_with(napi_env env, napi_ref reference, alknet_bytes argument) {
+    napi_value function = NULL, string = make_string(env, argument), result = NULL;
+    napi_get_reference_value(env, reference, &function);
+    napi_call_function(env, function, function, 1, &string, &result);
+    return result;
+}
+
 static void throw_type_error(invocation *in, const char *what, const char *problem) {
     char message[128];
     snprintf(message, sizeof message, "%s %s", what, problem);
     if (!in->thrown) {
-        napi_throw_type_error(in->env, NULL, message);
+        napi_throw(in->env, call_with(in->env, in->addon->to_type_error, alknet_text(message)));
     }
     in->thrown = true;
 }
@@ -91,19 +98,15 @@ napi_value make_string(napi_env env, alknet_bytes bytes) {
 napi_value make_error(napi_env env, addon *a, alknet_status status, alknet_error *error) {
     text_add_error(&a->output, error ? error : &(alknet_error){.status = status});
     a->lib.alknet_error_free(error);
-    napi_value json = make_string(env, (alknet_bytes){a->output.data, a->output.len});
+    napi_value made = call_with(env, a->to_error, (alknet_bytes){a->output.data, a->output.len});
     text_reset(&a->output);
-    napi_value to_error = NULL, made = NULL;
-    napi_get_reference_value(env, a->to_error, &to_error);
-    napi_call_function(env, to_error, to_error, 1, &json, &made);
     return made;
 }
 
-napi_value result_or_throw(invocation *in, alknet_status status, alknet_error *error,
-                           napi_value result) {
-    if (status == ALKNET_OK) {
-        return result;
+napi_value made_or_throw(invocation *in, alknet_status status) {
+    if (status == ALKNET_OK || status == ALKNET_WOULD_BLOCK) {
+        return make_number(in->env, in->made);
     }
-    napi_throw(in->env, make_error(in->env, in->addon, status, error));
+    napi_throw(in->env, make_error(in->env, in->addon, status, in->error));
     return NULL;
 }

@@ -4,7 +4,7 @@
  */
 
 import { type ConnectOptions, Peer, refuseOptions } from "./browser/peer.mjs";
-import type { Definition, Handler } from "./browser/serving.mjs";
+import { type Definition, type Handler, serve } from "./browser/serving.mjs";
 import type { OperationType } from "./discovery.js";
 
 export type { CallOptions, ConnectOptions, Peer } from "./browser/peer.mjs";
@@ -13,6 +13,7 @@ export type { OperationDescription, OperationSummary, OperationType } from "./di
 export {
   AbortError,
   AlknetError,
+  ConnectionLostError,
   DirectionNotSupportedError,
   ForbiddenError,
   IncompatibleDirectionError,
@@ -73,7 +74,7 @@ export class Node {
   async connect(url: string, options?: ConnectOptions): Promise<Peer> {
     const report = (message: string, error: unknown): void =>
       this.#logListeners.forEach((listener) => listener({ level: "error", message, error }));
-    const peer = await Peer.open(url, this.#operations, report, options);
+    const peer = await Peer.open(url, (...request) => serve(...request, this.#operations, report), options);
     this.#peers.add(peer);
     void peer.waitClosed().then(() => this.#peers.delete(peer));
     return peer;

@@ -55,6 +55,13 @@ export class ForbiddenError extends coded("FORBIDDEN") {}
 export class InvalidInputError extends coded("INVALID_INPUT") {}
 /** The handler or the connection failed. The operation may have run. */
 export class InternalError extends coded("INTERNAL") {}
+/** The connection ended while the call was in flight. The operation may have run. */
+export class ConnectionLostError extends InternalError {
+  /** It is "InternalError", since programs may tell this failure by that name. */
+  override get name(): string {
+    return "InternalError";
+  }
+}
 /** The deadline passed. The operation may have run. */
 export class TimeoutError extends coded("TIMEOUT") {}
 /** Either side gave the call up. Its `cause` is the reason of a signal that did. */
@@ -91,36 +98,31 @@ export interface Failure {
   message: string;
   retryable: boolean;
   remote: boolean;
+  connectionLost?: boolean;
   details?: unknown;
 }
 
+const UNAVAILABLE = 7;
 const INVALID_HANDLE = 100;
 
-// Those that the library made, as opposed to a handler.
-const reported = new WeakSet<AlknetError>();
+/** @internal What each error was made from, unless the program made it. */
+export const failures = new WeakMap<AlknetError, Failure>();
 
 /** @internal */
-export function toError({ status, code, message, retryable, remote, details }: Failure): AlknetError {
+export function toError(failure: Failure): AlknetError {
+  const { status, code, message, retryable, remote, connectionLost, details } = failure;
   if (status === INVALID_HANDLE) return closedError();
   // An uncaught error is printed, so a peer's text must not put escape sequences in it.
   const text = message.replace(/[^\P{Cc}\n\t]/gu, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
-  const known = classes.get(code);
+  const known = connectionLost ? ConnectionLostError : classes.get(code);
   const options = { details, retryable };
   const error = known ? new known(text, options) : new OperationError(code, text, options);
-  reported.add(error);
+  failures.set(error, failure);
   return Object.assign(error, { remote });
 }
 
 /** @internal */
 export function closedError(): AlknetError {
-  return toError({ code: "UNAVAILABLE", message: "the peer or its node has closed", retryable: true, remote: false });
-}
-
-/** @internal What a handler's caller may see of what it threw. Any other error may hold secrets. */
-export function forCaller(error: unknown): Omit<Failure, "remote"> | undefined {
-  // UNAVAILABLE and a retryable OVER_CAPACITY promise that nothing ran. Those of a call that the
-  // handler made say nothing of this one.
-  if (!(error instanceof AlknetError) || (error.code === "UNAVAILABLE" && reported.has(error))) return undefined;
-  const { code, message, retryable, details } = error;
-  return { code, message, details, retryable: retryable && !(code === "OVER_CAPACITY" && reported.has(error)) };
+  const message = "the peer or its node has closed";
+  return toError({ status: UNAVAILABLE, code: "UNAVAILABLE", message, retryable: true, remote: false });
 }

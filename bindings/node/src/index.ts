@@ -1,11 +1,11 @@
 /** Two-way calls and streams between processes. */
 
-export type { Context } from "./context.js";
 export type { ErrorSpec, OperationDescription, OperationSummary, OperationType } from "./discovery.js";
 export {
   AbortError,
   AlknetError,
   type AlknetErrorOptions,
+  ConnectionLostError,
   DirectionNotSupportedError,
   ForbiddenError,
   IncompatibleDirectionError,
@@ -18,9 +18,10 @@ export {
   TooLargeError,
   UnavailableError,
 } from "./errors.js";
-export type { IncomingInterceptor, OutgoingCall, OutgoingInterceptor } from "./intercept.js";
+export type { OutgoingCall, OutgoingInterceptor } from "./intercept.js";
 export type { Listener } from "./listener.js";
 export { connect, type Counters, Node, type NodeEvents, type Stats } from "./node.js";
+export type { Context, Handler, IncomingInterceptor, Session } from "./operation.js";
 export type {
   CallOptions,
   ConnectOptions,
@@ -31,8 +32,6 @@ export type {
   UpdateOptions,
 } from "./options.js";
 export type { Peer, PeerState } from "./peer.js";
-export type { Session } from "./registrar.js";
-export type { Handler } from "./responder.js";
 export type { Subscription } from "./subscription.js";
 export type { Target } from "./target.js";
 export type {

@@ -1,6 +1,5 @@
 /** Interceptors. The first of each kind is the outermost. */
 
-import type { Context } from "./context.js";
 import { InternalError } from "./errors.js";
 
 export type Shape = "call" | "subscribe" | "cast" | "publish" | "duplex";
@@ -15,7 +14,6 @@ export interface OutgoingCall {
 
 /** `next` resolves to the output, which the interceptor returns; or for a stream, at its end. */
 export type Interceptor<Subject> = (subject: Subject, next: () => Promise<unknown>) => unknown;
-export type IncomingInterceptor = Interceptor<Context>;
 export type OutgoingInterceptor = Interceptor<OutgoingCall>;
 
 /** @internal Lets a stream be tried again only after an attempt that moved no item, which a retry would lose or repeat. */

@@ -14,8 +14,9 @@ function toBase64(bytes: Uint8Array): string {
 function keepOrRefuse(this: any, key: string, value: any): unknown {
   if (typeof value === "number" && !Number.isFinite(value)) throw new RangeError(`it holds ${value}`);
   if (typeof value !== "object") return value;
+  // Kinds are told by name, since `instanceof` misses a value from another vm context, as under Jest.
   if (value === null) {
-    if (this[key] instanceof Date) throw new RangeError("it holds an invalid Date");
+    if (Object.prototype.toString.call(this[key]) === "[object Date]") throw new RangeError("it holds an invalid Date");
     return null;
   }
   if (value.type === "Buffer" && ArrayBuffer.isView(this[key])) return toBase64(this[key] as Uint8Array);
@@ -25,7 +26,8 @@ function keepOrRefuse(this: any, key: string, value: any): unknown {
   if (kind === "Uint8Array" || kind === "Uint8ClampedArray" || kind === "DataView")
     return toBase64(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
   // A Map, a Set, a Promise and their like have contents, but no keys.
-  if (ArrayBuffer.isView(value) || value instanceof Map || value instanceof Set || Object.keys(value).length === 0)
+  const isCollection = kind === "Map" || kind === "Set" || value instanceof Map || value instanceof Set;
+  if (isCollection || ArrayBuffer.isView(value) || Object.keys(value).length === 0)
     throw new TypeError(`it holds a ${kind}`);
   return value;
 }
@@ -50,7 +52,7 @@ export function encode(value: unknown, what: string): string {
     if (text === undefined) throw new TypeError(`it is a ${typeof value}`);
     return text;
   } catch (cause) {
-    const reason = cause instanceof Error ? cause.message.split("\n")[0] : "its toJSON threw";
+    const reason = String((cause as Error | undefined)?.message ?? "its toJSON threw").split("\n")[0];
     throw new InvalidInputError(`${what} cannot be JSON: ${reason}`, { cause });
   }
 }

@@ -1,26 +1,26 @@
 import { type Handle, native } from "./native.js";
-import type { Runtime } from "./runtime.js";
+import type { Dispatcher } from "./dispatcher.js";
 
 /** Accepts connections, and holds the process open, until it or its node is closed. */
 export class Listener {
   /** All that a peer needs to connect, with the node's pin. */
   readonly url: string;
 
-  readonly #runtime: Runtime;
+  readonly #dispatcher: Dispatcher;
   readonly #handle: Handle;
   #closed: Promise<void> | undefined;
 
   /** @internal */
-  constructor(runtime: Runtime, handle: Handle, url: string) {
-    this.#runtime = runtime;
+  constructor(dispatcher: Dispatcher, handle: Handle, url: string) {
+    this.#dispatcher = dispatcher;
     this.#handle = handle;
     this.url = url;
-    runtime.hold();
+    dispatcher.ref();
   }
 
   /** Ends the connections that it accepted, and frees its port. */
-  close(): Promise<void> {
-    return (this.#closed ??= native.close(this.#handle).then(() => this.#runtime.letGo()));
+  async close(): Promise<void> {
+    await (this.#closed ??= native.close(this.#handle).then(() => this.#dispatcher.unref()));
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -26,21 +26,23 @@ export const enum EventKind {
 
 /**
  * Five fields for each event: its kind, its responder's key, its handle, a detail, and its data or
- * Failure. The detail is an item's size, a request's peer, a line's level, or 1 for a failed call.
+ * Failure. The detail is a request's peer, a line's level, or 1 beside a Failure.
  */
 export type Events = any[];
 
 /** A node and its queue, which the event loop watches. */
-export interface Port {
+export interface Watcher {
   readonly node: Handle;
   readonly queue: Handle;
 }
 
+/** Returns 0 for a call of a batch that has to wait. */
 type Start = (
   peer: Handle,
   queue: Handle,
   operation: string,
   input: string,
+  batchPending: number,
   timeoutMs?: number,
   meta?: string,
   token?: string,
@@ -49,15 +51,15 @@ type Start = (
 
 /** A function that returns a Status throws nothing for a failure. */
 interface Addon {
-  load(path: string, toError: (failure: string) => Error): void;
+  load(path: string, toError: (failure: string) => Error, toTypeError: (message: string) => Error): void;
   protectSignalHandlers(): void;
   handleCount(): number;
 
-  open(config: string, onReadable: () => void): Port;
-  /** Sets whether the port keeps the process alive. At first it does not. */
-  hold(port: Port, held: boolean): void;
+  watcherOpen(config: string, onReadable: () => void): Watcher;
+  /** Sets whether it keeps the process alive. At first it does not. */
+  watcherRef(watcher: Watcher, referenced: boolean): void;
   /** Closes the node and the queue, and blocks until they have. */
-  release(port: Port): void;
+  watcherClose(watcher: Watcher): void;
   /** Returns Events as JSON, if there are any. */
   drain(queue: Handle): string | undefined;
   /** Returns nothing for a stale handle. */
@@ -79,37 +81,46 @@ interface Addon {
   trySend(call: Handle, item: string): Status;
   closeSend(call: Handle): Status;
   abort(handle: Handle): Status;
-  pause(call: Handle): Status;
-  resume(call: Handle): Status;
+  readAhead(handle: Handle): Status;
 
   register(node: Handle, queue: Handle, key: number, name: string, spec: string): void;
   registerProvider(node: Handle, queue: Handle, key: number): void;
+  registerInterceptor(node: Handle, queue: Handle, key: number): void;
+  /** The output comes as a string of JSON, which is empty after a stream of items. */
+  proceed(request: Handle, queue: Handle, meta?: string, token?: string): Handle;
   sessionOpen(creator: Handle): Handle;
   useSession(request: Handle, session: Handle): void;
   respond(request: Handle, output: string): Status;
   tryEmit(request: Handle, item: string): Status;
   complete(request: Handle): Status;
-  fail(request: Handle, code: string, message: string, retryable: boolean, details?: string): Status;
+  /** An error that has a status came from the library, and goes to alknet_fail_from. */
+  fail(request: Handle, code: string, message: string, retryable: boolean, details?: string, status?: number): Status;
 }
 
 /** Set once `load` has returned. */
 export let native: Addon;
 
+/** The addon holds these weakly. */
+const errorFactories = [(failure: string) => toError(JSON.parse(failure) as Failure), TypeError] as const;
+
 export function load(): void {
   if (native) return;
-  let addon: Addon;
+  // Unlike `require`, this gives each copy of the package an instance of the addon to itself.
+  const addon = { exports: {} as Addon };
   try {
-    addon = require("./alknet.node");
-    const path = process.env.ALKNET_LIBRARY || join(__dirname, "libalknet.so.1");
-    addon.load(path, (failure) => toError(JSON.parse(failure) as Failure));
+    process.dlopen(addon, join(__dirname, "alknet.node"));
+    addon.exports.load(process.env.ALKNET_LIBRARY || join(__dirname, "libalknet.so.1"), ...errorFactories);
   } catch (cause) {
     throw new Error(`alknet cannot load its library: ${explain(cause)}`, { cause });
   }
-  native = addon;
-  // Node has just installed a handler, in a listener of its own that comes before this one.
-  process.on("newListener", (event: string | symbol) => {
-    if (String(event).startsWith("SIG")) native.protectSignalHandlers();
-  });
+  native = addon.exports;
+  if (process.listeners("newListener" as any).some(({ name }) => name === alknetProtectSignalHandlers.name)) return;
+  process.on("newListener", alknetProtectSignalHandlers);
+}
+
+/** Node has just installed a handler, in a listener of its own that comes before this one. */
+function alknetProtectSignalHandlers(event: string | symbol): void {
+  if (String(event).startsWith("SIG")) native.protectSignalHandlers();
 }
 
 function explain(cause: unknown): string {

@@ -1,10 +1,14 @@
-import { debuglog } from "node:util";
+import { debuglog, types } from "node:util";
 
+import { onAbort, throwIfAborted } from "./abort.js";
+import { serveBuiltin } from "./builtin.js";
 import { camelCased } from "./discovery.js";
+import { Dispatcher } from "./dispatcher.js";
 import { type AlknetError, closedError, InvalidInputError, TimeoutError, toError } from "./errors.js";
-import type { IncomingInterceptor, OutgoingInterceptor } from "./intercept.js";
+import type { OutgoingInterceptor } from "./intercept.js";
 import { Listener } from "./listener.js";
 import { describe, EventKind, type Handle, native } from "./native.js";
+import { type Host, type IncomingInterceptor, Registrar, Session } from "./operation.js";
 import {
   type ConnectOptions,
   type ListenOptions,
@@ -12,13 +16,9 @@ import {
   toTimeout,
   type UpdateOptions,
   withOptions,
-  withOptionsAsync,
 } from "./options.js";
 import { Peer, type PeerInfo } from "./peer.js";
-import { Registrar, Session } from "./registrar.js";
-import { type Host, Responder } from "./responder.js";
-import { Outcome, Runtime } from "./runtime.js";
-import { onAbort, throwIfAborted } from "./signals.js";
+import { Request } from "./request.js";
 import type { IdentityProvider } from "./trust.js";
 
 /** Counts calls or requests since the node was made. */
@@ -57,7 +57,7 @@ export class Node extends Registrar {
   /** @internal */
   protected readonly host: Host;
 
-  readonly #runtime: Runtime;
+  readonly #dispatcher: Dispatcher;
   readonly #incoming: IncomingInterceptor[] = [];
   readonly #peers = new Map<Handle, Peer>();
   readonly #listeners = { connect: new Set<Function>(), disconnect: new Set<Function>(), log: new Set<Function>() };
@@ -71,19 +71,26 @@ export class Node extends Registrar {
     for (const key of ["maxCallbackThreads", "max_callback_threads"]) {
       if (key in options) throw new InvalidInputError(`config has an unknown key "${key}"`);
     }
-    const observer = { onEvent: this.#onEvent.bind(this) };
-    this.#runtime = withOptions(options, (config) => new Runtime(config, observer));
-    this.handle = this.#runtime.port.node;
-    this.local = new Peer(this.#runtime, this.handle, {});
+    const { interceptAll = false, ...config } = options;
+    if (typeof interceptAll !== "boolean") throw new InvalidInputError('"interceptAll" must be a boolean');
+    this.#dispatcher = withOptions(config, (json) => new Dispatcher(json, this.#onEvent.bind(this)));
+    this.handle = this.#dispatcher.node;
+    this.local = new Peer(this.#dispatcher, this.handle, {});
     this.#peers.set(this.handle, this.local);
     this.host = {
-      runtime: this.#runtime,
+      dispatcher: this.#dispatcher,
       incoming: this.#incoming,
-      peer: (handle) => this.#peers.get(handle) ?? this.#meet(handle),
-      newSession: (creator) => new Session(this.host, creator),
+      peer: (handle) => this.#peers.get(handle) ?? this.#addPeer(handle),
+      serve: (register, operation, handler) => this.#serve(this.host, register, operation, handler),
       reportFailure: (message, error) => this.#emit("log", { level: "error", message, error }),
     };
-    if (identityProvider) this.#provide(identityProvider);
+    if (identityProvider) this.#serveIdentities(identityProvider);
+    if (interceptAll) {
+      this.#dispatcher.onRequests(
+        (queue, key) => native.registerInterceptor(this.handle, queue, key),
+        (request, peer, input) => serveBuiltin(this.host, request, peer, input),
+      );
+    }
   }
 
   /** That of the node's certificate, as in its listeners' URLs. */
@@ -110,13 +117,13 @@ export class Node extends Registrar {
 
   /** Runs around each call of any shape, nested ones too. */
   interceptOutgoing(interceptor: OutgoingInterceptor): this {
-    this.#runtime.outgoing.push(interceptor);
+    this.#dispatcher.outgoing.push(interceptor);
     return this;
   }
 
   /** Returns an empty session, whose operations may have any authority. */
   newSession(): Session {
-    return this.host.newSession(this.handle);
+    return new Session(this.host, this.handle);
   }
 
   /** Replaces the certificate, for new connections, or the identities, for new requests. */
@@ -126,22 +133,21 @@ export class Node extends Registrar {
 
   /** Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one. */
   async listen(url: string, options: ListenOptions = {}): Promise<Listener> {
-    const { handle, text } = await withOptionsAsync(options, (json) => native.listen(this.handle, url, json));
-    return new Listener(this.#runtime, handle, text);
+    const { handle, text } = await withOptions(options, (json) => native.listen(this.handle, url, json));
+    return new Listener(this.#dispatcher, handle, text);
   }
 
   /** Connects to a listener, or the first of several that works. That can call us too. */
   async connect(url: string | readonly string[], { signal, ...options }: ConnectOptions = {}): Promise<Peer> {
     throwIfAborted(signal);
     const urls = Array.isArray(url) ? url.join(",") : (url as string);
-    const handle = withOptions(options, (json) => native.connect(this.handle, this.#runtime.port.queue, urls, json));
-    const outcome = new Outcome(this.#runtime, handle);
+    const handle = withOptions(options, (json) => native.connect(this.handle, this.#dispatcher.queue, urls, json));
     const unwatch = signal && onAbort(signal, () => void native.close(handle));
-    await outcome.settled;
+    const { failure } = await this.#dispatcher.outcome(handle);
     unwatch?.();
     throwIfAborted(signal);
-    if (outcome.failure) throw toError(outcome.failure);
-    if (!this.#runtime.isOpen) throw closedError();
+    if (failure) throw toError(failure);
+    if (!this.#dispatcher.isOpen) throw closedError();
     return this.host.peer(handle);
   }
 
@@ -178,7 +184,7 @@ export class Node extends Registrar {
 
   /** Closes its listeners and peers, and aborts its handlers' signals. */
   close(): Promise<void> {
-    return this.#runtime.close();
+    return this.#dispatcher.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -191,63 +197,55 @@ export class Node extends Registrar {
     return info;
   }
 
-  #provide(handler: IdentityProvider): void {
-    const host: Host = {
-      ...this.host,
-      incoming: [],
-      // Its error's text may hold a token.
-      reportFailure: (_, error) =>
-        this.host.reportFailure(
-          `the identity provider threw ${error instanceof Error ? error.name : "a value"}`,
-          undefined,
-        ),
+  #serve(host: Host, ...[register, operation, handler]: Parameters<Host["serve"]>): void {
+    this.#dispatcher.onRequests(register, (request, peer, input) =>
+      new Request(host, operation, request, peer, input).start(handler),
+    );
+    this.#dispatcher.serves = true;
+  }
+
+  #serveIdentities(provider: IdentityProvider): void {
+    // Its error's text may hold a token.
+    const reportFailure = (_: string, error: unknown): void => {
+      const name = error instanceof Error || types.isNativeError(error) ? error.name : "a value";
+      this.host.reportFailure(`the identity provider threw ${name}`, undefined);
     };
-    const definition = {
-      name: "the identity provider",
-      handler,
-      emits: false,
-      receives: false,
-      capabilities: new Map(),
-    };
-    const { queue } = this.#runtime.port;
-    this.#runtime.attach(new Responder(host, definition), (key) => native.registerProvider(this.handle, queue, key));
+    const host = { ...this.host, incoming: [], reportFailure };
+    const operation = { name: "the identity provider", emits: false, receives: false };
+    this.#serve(host, (queue, key) => native.registerProvider(this.handle, queue, key), operation, provider);
   }
 
   /** The end of a dial or a first request may come before the news of a peer, and a last request after it has gone. */
-  #meet(handle: Handle): Peer {
+  #addPeer(handle: Handle): Peer {
     const info = describe<PeerInfo>(handle) ?? { state: "closed" };
-    const peer = new Peer(this.#runtime, handle, info);
-    if (info.state !== "closed") this.#remember(handle, peer);
+    const peer = new Peer(this.#dispatcher, handle, info);
+    if (info.state !== "closed") this.#setPeer(handle, peer);
     return peer;
   }
 
-  #remember(handle: Handle, peer: Peer): void {
-    this.#peers.set(handle, peer);
-    this.#runtime.hasPeers = true;
-  }
-
-  #forget(handle: Handle): void {
-    this.#peers.delete(handle);
-    this.#runtime.hasPeers = this.#peers.size > 1; // One is the local peer.
+  #setPeer(handle: Handle, peer: Peer | undefined): void {
+    if (peer) this.#peers.set(handle, peer);
+    else this.#peers.delete(handle);
+    this.#dispatcher.hasPeers = this.#peers.size > 1; // One is the local peer.
   }
 
   #onEvent(kind: EventKind, handle: Handle, level: number, data: any): void {
     if (kind === EventKind.Log) {
       this.#emit("log", { level: LEVELS[level as keyof typeof LEVELS], message: data });
     } else if (kind === EventKind.Connect) {
-      const peer = this.#peers.get(handle) ?? new Peer(this.#runtime, handle, data);
-      this.#remember(handle, peer);
-      peer.arrive(data);
+      const peer = this.#peers.get(handle) ?? new Peer(this.#dispatcher, handle, data);
+      this.#setPeer(handle, peer);
+      peer.onConnect(data);
       this.#emit("connect", peer);
     } else if (kind === EventKind.Disconnect) {
       const peer = this.#peers.get(handle)!;
       if (!data.retryable) {
-        this.#forget(handle);
-        peer.depart();
+        this.#setPeer(handle, undefined);
+        peer.onClose();
       }
       this.#emit("disconnect", peer, toError(data));
     } else {
-      this.local.depart();
+      this.local.onClose();
     }
   }
 

@@ -3,6 +3,7 @@
 import type { ErrorSpec, OperationType } from "./discovery.js";
 import { InvalidInputError, TimeoutError } from "./errors.js";
 import { encode } from "./json.js";
+import { isThenable } from "./source.js";
 import type { AccessControl, Authority, IdentityEntry, IdentityProvider, Service } from "./trust.js";
 
 /** What can be replaced while a node runs. */
@@ -18,6 +19,8 @@ export interface UpdateOptions {
 export interface NodeOptions extends UpdateOptions {
   /** Is asked about what `identities` lack, and may be slow. If it throws, the request fails. */
   identityProvider?: IdentityProvider;
+  /** Interceptors also run around discovery, imported operations and included Go services. */
+  interceptAll?: boolean;
   services?: Record<string, Service>;
   /** The names of Go services to serve, in a library that was built with them. */
   include?: readonly string[];
@@ -123,29 +126,20 @@ function respell(options: unknown, written: Map<string, string>): unknown {
   return Object.fromEntries(entries);
 }
 
-function spell(options: object): { json: string; rethrow: (error: unknown) => never } {
+/** @internal Gives `use` the options as the library's JSON, and names a bad one as it was written. */
+export function withOptions<T>(options: object, use: (json: string) => T): T {
   const written = new Map<string, string>();
+  const json = encode(respell(options, written), "an option");
   const rethrow = (error: unknown): never => {
     if (!(error instanceof InvalidInputError) || error.remote) throw error;
     throw new InvalidInputError(error.message.replace(/(?<=")\w+(?=")/g, (key) => written.get(key) ?? key));
   };
-  return { json: encode(respell(options, written), "an option"), rethrow };
-}
-
-/** @internal Gives `use` the options as the library's JSON, and names a bad one as it was written. */
-export function withOptions<T>(options: object, use: (json: string) => T): T {
-  const { json, rethrow } = spell(options);
   try {
-    return use(json);
+    const result = use(json);
+    return isThenable(result) ? (result.then(undefined, rethrow) as T) : result;
   } catch (error) {
     return rethrow(error);
   }
-}
-
-/** @internal */
-export function withOptionsAsync<T>(options: object, use: (json: string) => Promise<T>): Promise<T> {
-  const { json, rethrow } = spell(options);
-  return use(json).catch(rethrow);
 }
 
 /** @internal Rounds up, because zero would select the default. */

@@ -2,8 +2,8 @@
 
 import { camelCased, type OperationDescription, type OperationSummary, toDescription } from "./discovery.js";
 import { describe, type Handle, native } from "./native.js";
-import { type CallOptions, type ImportOptions, withOptionsAsync } from "./options.js";
-import type { Runtime } from "./runtime.js";
+import { type CallOptions, type ImportOptions, withOptions } from "./options.js";
+import type { Dispatcher } from "./dispatcher.js";
 import { Target } from "./target.js";
 import type { Agreement } from "./trust.js";
 
@@ -21,17 +21,17 @@ export interface PeerInfo {
 
 /** The other side, whoever dialed. There is one object for each, so it can be a key. */
 export class Peer extends Target {
-  readonly #runtime: Runtime;
+  readonly #dispatcher: Dispatcher;
   readonly #handle: Handle;
   #info: PeerInfo;
   #ownsNode = false;
-  #departed: Promise<void> | undefined;
-  #depart: (() => void) | undefined;
+  #closed: Promise<void> | undefined;
+  #resolveClosed: (() => void) | undefined;
 
   /** @internal */
-  constructor(runtime: Runtime, handle: Handle, info: PeerInfo) {
-    super(runtime, handle);
-    this.#runtime = runtime;
+  constructor(dispatcher: Dispatcher, handle: Handle, info: PeerInfo) {
+    super(dispatcher, handle);
+    this.#dispatcher = dispatcher;
     this.#handle = handle;
     this.#info = info;
   }
@@ -65,7 +65,7 @@ export class Peer extends Target {
 
   /** While it is "reconnecting", calls wait for that, within their deadline. */
   get state(): PeerState {
-    if (!this.#runtime.isOpen) return "closed";
+    if (!this.#dispatcher.isOpen) return "closed";
     return this.#isLocal ? "connected" : (describe<PeerInfo>(this.#handle)?.state ?? "closed");
   }
 
@@ -76,7 +76,7 @@ export class Peer extends Target {
 
   /** Sends a request that gets no answer, and resolves once that is on its way. */
   async cast(operation: string, input?: unknown, options?: CallOptions): Promise<void> {
-    await this.exchange("cast", operation, input, options);
+    await this.exchange({ shape: "cast", operation, input, options });
   }
 
   /** Lists what the peer serves, and this node may call. */
@@ -91,20 +91,20 @@ export class Peer extends Target {
 
   /** Makes the peer's operations this node's, for as long as it is connected. Resolves to their names. */
   async importOperations(options: ImportOptions = {}): Promise<string[]> {
-    return JSON.parse((await withOptionsAsync(options, (json) => native.importFrom(this.#handle, json))).text);
+    return JSON.parse((await withOptions(options, (json) => native.importFrom(this.#handle, json))).text);
   }
 
   /** Waits until the peer is closed for good, for whatever reason. It holds the process open. */
   async waitClosed(): Promise<void> {
     if (this.state === "closed") return;
-    this.#runtime.hold();
-    await (this.#departed ??= new Promise((resolve) => (this.#depart = resolve)));
-    this.#runtime.letGo();
+    this.#dispatcher.ref();
+    await (this.#closed ??= new Promise((resolve) => (this.#resolveClosed = resolve)));
+    this.#dispatcher.unref();
   }
 
   /** Ends the connection. Its calls fail, and its handlers' signals abort. */
   async close(): Promise<void> {
-    if (this.#ownsNode) await this.#runtime.close();
+    if (this.#ownsNode) await this.#dispatcher.close();
     else if (!this.#isLocal) await native.close(this.#handle);
   }
 
@@ -119,16 +119,16 @@ export class Peer extends Target {
   }
 
   /** @internal */
-  arrive(info: PeerInfo): void {
+  onConnect(info: PeerInfo): void {
     this.#info = info;
   }
 
   /** @internal */
-  depart(): void {
-    this.#depart?.();
+  onClose(): void {
+    this.#resolveClosed?.();
   }
 
   get #isLocal(): boolean {
-    return this.#handle === this.#runtime.port.node;
+    return this.#handle === this.#dispatcher.node;
   }
 }

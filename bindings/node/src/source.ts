@@ -22,6 +22,8 @@ function open(items: any): Cursor {
 
 /** Items that can be closed while the loop over them waits for one, which `for await` cannot do. */
 export class Source {
+  /** Set by a loop that waits for its consumer. */
+  onWritable: (() => void) | undefined;
   readonly #items: any;
   #cursor: Cursor | undefined;
   #closed = false;

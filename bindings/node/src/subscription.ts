@@ -2,24 +2,17 @@
 
 import { type Failure, toError } from "./errors.js";
 import { type Handle, native } from "./native.js";
-import type { Receiver, Runtime } from "./runtime.js";
-import { abortedBy, onAbort } from "./signals.js";
+import type { Receiver, Dispatcher } from "./dispatcher.js";
+import { abortedBy, onAbort } from "./abort.js";
 
-// An inbox holds this, and what is left of one batch of events.
-const MAX_BYTES = 256 << 10;
-const MAX_ITEMS = 4096;
-
-/** @internal Unread items. The runtime holds this and not the Subscription, so that can be dropped. */
+/** @internal Unread items. The dispatcher holds this and not the Subscription, so that can be dropped. */
 export class Inbox implements Receiver {
   /** Whether any item has come. */
   received = false;
-  readonly #runtime: Runtime;
-  #handle: Handle = 0;
+  readonly #dispatcher: Dispatcher;
+  #handle: Handle;
   #items: unknown[] = [];
   #next = 0;
-  /** Of all that came since the inbox was last empty. */
-  #bytes = 0;
-  #paused = false;
   #ended = false;
   /** Makes what follows the last item. It runs in the reader, whose stack the error then has. */
   #error: (() => unknown) | undefined;
@@ -29,22 +22,17 @@ export class Inbox implements Receiver {
   /** Takes the end from the library in place of the reader, if interceptors stand between. */
   #finish: ((error: (() => unknown) | undefined) => void) | undefined;
 
-  constructor(runtime: Runtime) {
-    this.#runtime = runtime;
-  }
-
-  /** A request starts paused. */
-  static ofRequest(runtime: Runtime, request: Handle): Inbox {
-    const inbox = new Inbox(runtime);
-    inbox.attach(request, undefined);
-    inbox.#paused = true;
-    return inbox;
+  /** A request's items start to come at the first read. A call's start at `attach`. */
+  constructor(dispatcher: Dispatcher, request: Handle = 0) {
+    this.#dispatcher = dispatcher;
+    this.#handle = request;
   }
 
   attach(handle: Handle, signal: AbortSignal | undefined): void {
     this.#unwatch?.(); // That of an earlier attempt.
     this.#handle = handle;
-    this.#runtime.receivers.set(handle, this);
+    this.#dispatcher.receivers.set(handle, this);
+    native.readAhead(handle);
     if (this.#ended) native.abort(handle);
     else this.#unwatch = signal && onAbort(signal, () => this.abort(() => abortedBy(signal)));
   }
@@ -67,16 +55,11 @@ export class Inbox implements Receiver {
     );
   }
 
-  item(value: unknown, size: number): void {
+  item(value: unknown): void {
     if (this.#ended) return;
     this.received = true;
     this.#items.push(value);
-    this.#bytes += size;
     this.#wake?.();
-    if (!this.#paused && (this.#bytes > MAX_BYTES || this.#items.length > MAX_ITEMS)) {
-      this.#paused = true;
-      native.pause(this.#handle);
-    }
   }
 
   done(failure: Failure | undefined): void {
@@ -118,14 +101,13 @@ export class Inbox implements Receiver {
 
   /** Only a reader that waits holds the process. */
   #wait(): Promise<void> {
-    this.#items.length = this.#next = this.#bytes = 0;
-    if (this.#paused) native.resume(this.#handle);
-    this.#paused = false;
-    this.#runtime.hold();
+    this.#items.length = this.#next = 0;
+    if (this.#handle) native.readAhead(this.#handle);
+    this.#dispatcher.ref();
     return new Promise((resolve) => {
       this.#wake = () => {
         this.#waiting = this.#wake = undefined;
-        this.#runtime.letGo();
+        this.#dispatcher.unref();
         resolve();
       };
     });

@@ -1,35 +1,49 @@
 /** The five shapes of call. */
 
-import { batch, type BatchCall } from "./batch.js";
+import { abortedBy, onAbort, throwIfAborted } from "./abort.js";
+import { Batch, type BatchCall } from "./batch.js";
+import type { Dispatcher } from "./dispatcher.js";
 import { InternalError, toError } from "./errors.js";
 import { guardRetries, intercept, type OutgoingCall, type Shape } from "./intercept.js";
 import { checkItems, encode, type Items } from "./json.js";
 import { type Handle, native } from "./native.js";
 import { type CallOptions, toTimeout } from "./options.js";
-import { Outcome, type Runtime } from "./runtime.js";
-import { abortedBy, onAbort, throwIfAborted } from "./signals.js";
+import { sendItems } from "./send.js";
 import { Source } from "./source.js";
 import { Inbox, Subscription } from "./subscription.js";
 
+/** Bounds a batch's calls while interceptors have them, where the library cannot count them. */
+const MAX_INTERCEPTED = 1024;
+
+/** @internal What the user asked for. Interceptors may make several attempts at it. */
+export interface Call {
+  shape: Shape;
+  operation: string;
+  input: unknown;
+  options: CallOptions | undefined;
+  source?: Source;
+  batch?: Batch;
+}
+
 /** Something to make calls on: a Peer, or a handler's `env`. */
 export class Target {
-  readonly #runtime: Runtime;
+  readonly #dispatcher: Dispatcher;
   readonly #handle: Handle;
 
   /** @internal The handle is a peer's, a node's or a request's. */
-  constructor(runtime: Runtime, handle: Handle) {
-    this.#runtime = runtime;
+  constructor(dispatcher: Dispatcher, handle: Handle) {
+    this.#dispatcher = dispatcher;
     this.#handle = handle;
   }
 
   /** Calls an operation. On a subscription, it takes the first item and stops the producer. */
   call<Output = any>(operation: string, input?: unknown, options?: CallOptions): Promise<Output> {
-    return this.exchange("call", operation, input, options);
+    return this.exchange({ shape: "call", operation, input, options });
   }
 
   /** Starts a subscription. The producer waits while the loop over it is behind. */
   subscribe<Item = any>(operation: string, input?: unknown, options?: CallOptions): Subscription<Item> {
-    return this.#open("subscribe", operation, input, options);
+    return this.#open({ shape: "subscribe", operation, input, options });
   }
 
   /** Sends items as fast as the handler takes them, and resolves to its output. */
@@ -40,11 +54,8 @@ export class Target {
     options?: CallOptions,
   ): Promise<Output> {
     const source = new Source(checkItems(items));
-    const attempt = (given?: CallOptions): Promise<any> => this.#exchange("publish", operation, input, given, source);
     try {
-      if (this.#runtime.outgoing.length === 0) return await attempt(options);
-      const guarded = guardRetries(() => source.started, attempt);
-      return (await this.#intercept("publish", operation, options, guarded)) as Output;
+      return await this.exchange({ shape: "publish", operation, input, options, source });
     } finally {
       source.close();
     }
@@ -52,77 +63,65 @@ export class Target {
 
   /** Sends items in the background, and gives the handler's, which may go on after them. */
   duplex<Item = any>(operation: string, items: Items, input?: unknown, options?: CallOptions): Subscription<Item> {
-    return this.#open("duplex", operation, input, options, new Source(checkItems(items)));
+    return this.#open({ shape: "duplex", operation, input, options, source: new Source(checkItems(items)) });
   }
 
   /** Makes calls concurrently, up to 1,024 at a time. The results are as from Promise.allSettled. */
   batch(calls: Iterable<BatchCall>, options?: CallOptions): Promise<PromiseSettledResult<any>[]> {
-    return batch(calls, (operation, input) => this.call(operation, input, options));
+    const batch = new Batch();
+    const limit = this.#dispatcher.outgoing.length > 0 ? MAX_INTERCEPTED : Infinity;
+    return batch.run(calls, limit, ([operation, input]) =>
+      this.exchange({ shape: "call", operation, input, options, batch }),
+    );
   }
 
-  /** @internal A call that has one outcome. */
-  protected exchange(shape: Shape, operation: string, input: unknown, options?: CallOptions): Promise<any> {
-    return this.#runtime.outgoing.length === 0
-      ? this.#exchange(shape, operation, input, options)
-      : this.#intercept(shape, operation, options, (changed) => this.#exchange(shape, operation, input, changed));
+  /** @internal Makes a call that has one outcome. */
+  protected exchange(call: Call): Promise<any> {
+    if (this.#dispatcher.outgoing.length === 0) return this.#attempt(call);
+    const attempt = (changed: Call): Promise<unknown> => this.#attempt(changed);
+    return this.#intercept(call, call.source ? guardRetries(() => call.source!.started, attempt) : attempt);
   }
 
-  async #exchange(
-    shape: Shape,
-    operation: string,
-    input: unknown,
-    options?: CallOptions,
-    source?: Source,
-  ): Promise<unknown> {
-    const call = this.#start(shape, operation, input, options);
-    const outcome = new Outcome(this.#runtime, call);
+  async #attempt(call: Call): Promise<unknown> {
+    const { options, source, batch } = call;
+    const handle = batch ? await batch.start((pending) => this.#start(call, pending)) : this.#start(call);
     const signal = options?.signal;
-    const unwatch = signal && onAbort(signal, () => native.abort(call));
+    const unwatch = signal && onAbort(signal, () => native.abort(handle));
     let thrown: [unknown] | undefined;
-    if (source) {
-      this.#sendAll(call, source).catch((error: unknown) => {
-        thrown = [error];
-        native.abort(call);
-      });
-    }
-    await outcome.settled;
+    if (source) this.#sendAll(handle, source).catch((error: unknown) => ((thrown = [error]), native.abort(handle)));
+    const { failure, output } = await this.#dispatcher.outcome(handle);
     unwatch?.();
-    if (!outcome.failure) return outcome.output;
-    throw thrown ? thrown[0] : signal?.aborted ? abortedBy(signal) : toError(outcome.failure);
+    batch?.onCallEnd();
+    if (!failure) return output;
+    throw thrown ? thrown[0] : signal?.aborted ? abortedBy(signal) : toError(failure);
   }
 
-  #open<Item>(
-    shape: Shape,
-    operation: string,
-    input: unknown,
-    options?: CallOptions,
-    source?: Source,
-  ): Subscription<Item> {
-    const inbox = new Inbox(this.#runtime);
+  /** Makes a call whose results are items. */
+  #open<Item>(call: Call): Subscription<Item> {
+    const { source } = call;
+    const inbox = new Inbox(this.#dispatcher);
     const fail = (error: unknown): void => inbox.abort(() => error);
-    const start = (given: CallOptions | undefined): void => {
-      const call = this.#start(shape, operation, input, given);
-      inbox.attach(call, given?.signal);
-      if (source) this.#sendAll(call, source).catch(fail);
+    const start = (given: Call): void => {
+      const handle = this.#start(given);
+      inbox.attach(handle, given.options?.signal);
+      if (source) this.#sendAll(handle, source).catch(fail);
     };
-    if (this.#runtime.outgoing.length > 0) {
+    if (this.#dispatcher.outgoing.length > 0) {
       let whole = false;
-      const attempt = guardRetries(
-        () => inbox.received || !!source?.started,
-        async (changed: CallOptions) => {
-          whole = false;
-          start(changed);
-          await inbox.finished();
-          whole = true;
-        },
-      );
-      const intercepted = this.#intercept(shape, operation, options, attempt).then(() => {
+      const attempt = async (changed: Call): Promise<void> => {
+        whole = false;
+        start(changed);
+        await inbox.finished();
+        whole = true;
+      };
+      const moved = (): boolean => inbox.received || !!source?.started;
+      const intercepted = this.#intercept(call, guardRetries(moved, attempt)).then(() => {
         if (!whole) throw new InternalError("an interceptor hid the failure of a stream, or did not wait for its end");
       });
       inbox.endWith(intercepted.finally(() => source?.close()));
     } else {
       try {
-        start(options);
+        start(call);
       } catch (error) {
         fail(error);
         source?.close();
@@ -131,40 +130,30 @@ export class Target {
     return new Subscription(inbox);
   }
 
-  #intercept(
-    shape: Shape,
-    operation: string,
-    options: CallOptions | undefined,
-    last: (changed: CallOptions) => unknown,
-  ): Promise<unknown> {
-    const call: OutgoingCall = { operation, shape, meta: { ...options?.meta }, token: options?.token };
-    return intercept(this.#runtime.outgoing, call, () =>
-      last({ ...options, meta: Object.keys(call.meta).length > 0 ? call.meta : undefined, token: call.token }),
-    );
+  #intercept(call: Call, attempt: (changed: Call) => unknown): Promise<unknown> {
+    const { operation, shape, options } = call;
+    const shown: OutgoingCall = { operation, shape, meta: { ...options?.meta }, token: options?.token };
+    return intercept(this.#dispatcher.outgoing, shown, () => {
+      const meta = Object.keys(shown.meta).length > 0 ? shown.meta : undefined;
+      return attempt({ ...call, options: { ...options, meta, token: shown.token } });
+    });
   }
 
   async #sendAll(call: Handle, source: Source): Promise<void> {
-    if (await this.#runtime.pump(call, source, native.trySend, (item) => encode(item, "an item")))
-      native.closeSend(call);
+    const whole = await sendItems(this.#dispatcher, call, source, native.trySend, (item) => encode(item, "an item"));
+    if (whole) native.closeSend(call);
   }
 
-  #start(shape: Shape, operation: string, input: unknown, options: CallOptions | undefined): Handle {
-    const { queue } = this.#runtime.port;
+  #start({ shape, operation, input, options }: Call, pending = 0): Handle {
+    const { queue } = this.#dispatcher;
+    const start = native[shape];
     const json = encode(input, "the input");
-    if (options === undefined) return native[shape](this.#handle, queue, operation, json);
+    if (options === undefined) return start(this.#handle, queue, operation, json, pending);
     const { signal, timeoutMs, meta, token, continueRunning, ...unknown } = options;
     for (const key in unknown) throw new TypeError(`unknown option ${JSON.stringify(key)}`);
     throwIfAborted(signal);
     const metaJSON = meta && encode(meta, "meta");
-    return native[shape](
-      this.#handle,
-      queue,
-      operation,
-      json,
-      toTimeout(timeoutMs),
-      metaJSON,
-      token,
-      !!continueRunning,
-    );
+    const timeout = toTimeout(timeoutMs);
+    return start(this.#handle, queue, operation, json, pending, timeout, metaJSON, token, !!continueRunning);
   }
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { createRequire } from "node:module";
 import { test } from "node:test";
+import { setImmediate } from "node:timers/promises";
 
 import * as alknet from "alknet";
 
@@ -162,6 +163,71 @@ test("a batch keeps its order and its failures, and fits a small limit", async (
     [...Array(3000).keys()],
   );
   assert.deepEqual(await peer.batch([]), []);
+});
+
+for (const maxInFlight of [7, 4096]) {
+  test(`a batch behind an async interceptor does linear work, with a limit of ${maxInFlight}`, async (t) => {
+    let [encoded, intercepted, open, mostOpen] = [0, 0, 0, 0];
+    const client = openNode(t, { maxInFlight }).interceptOutgoing(async (_, next) => {
+      intercepted++;
+      mostOpen = Math.max(mostOpen, ++open);
+      await setImmediate();
+      return next().finally(() => open--);
+    });
+    const { peer } = await pair(t, {}, { client });
+    const numbers = [...Array(3000).keys()];
+    // Each offer to the library encodes the input.
+    const results = await peer.batch(numbers.map((n) => ["t/echo", { toJSON: () => (encoded++, n) }]));
+    assert.deepEqual(
+      results.map(({ value }) => value),
+      numbers,
+    );
+    assert.deepEqual([intercepted, mostOpen], [numbers.length, 1024]);
+    assert.ok(encoded <= 4 * numbers.length, `${encoded} were offered`);
+  });
+}
+
+test("a batch sends 1,024 at a time in order, and a signal ends those that wait", async (t) => {
+  const [full, seen, controller] = [event(), [], new AbortController()];
+  const hold = (n) => new Promise(() => seen.push(n) === 1024 && full.fire());
+  const { local } = openNode(t)
+    .operation("t/hold", hold)
+    .operation("t/echo", () => {});
+  const numbers = [...Array(1500).keys()];
+  const results = local.batch(
+    numbers.map((n) => ["t/hold", n]),
+    { signal: controller.signal },
+  );
+  await full;
+  await local.call("t/echo");
+  assert.deepEqual(seen, numbers.slice(0, 1024));
+  controller.abort();
+  assert.deepEqual(
+    (await results).map(({ reason }) => reason.code),
+    numbers.map(() => "ABORTED"),
+  );
+});
+
+test("a lost connection is told from a handler's failure, on both sides", async (t) => {
+  const [{ handler, started, aborted }, gone] = [holder(), event()];
+  const { peer, client, listener } = await pair(t, {
+    "t/hold": handler,
+    "t/bug": () => NaN,
+    "t/passes-on": () => Promise.reject(new alknet.ConnectionLostError("another connection")),
+  });
+  client.on("disconnect", (_, reason) => gone.fire(reason));
+  for (const name of ["t/bug", "t/passes-on"]) {
+    assert.equal((await peer.call(name).catch((error) => error)).constructor, alknet.InternalError);
+  }
+  const cut = [peer.call("t/hold"), collect(peer.subscribe("t/hold"))].map((pending) =>
+    pending.catch((error) => error),
+  );
+  await started;
+  await listener.close();
+  for (const error of await Promise.all([...cut, aborted, gone])) {
+    assert.ok(error instanceof alknet.ConnectionLostError && error instanceof alknet.InternalError, error);
+    assert.deepEqual([error.name, error.code], ["InternalError", "INTERNAL"]);
+  }
 });
 
 test("discovery", async (t) => {

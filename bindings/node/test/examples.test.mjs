@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
-import { test } from "node:test";
+import { describe, test } from "node:test";
 
 import { ROOT, start } from "./support.mjs";
 
@@ -10,15 +10,19 @@ const EXPECTED = {
   "quickstart.mjs": "3\n",
 };
 
-for (const name of readdirSync(`${ROOT}/examples/node`)) {
-  test(name, async () => assert.equal(await start([`examples/node/${name}`]).finished, EXPECTED[name]));
-}
-
-test("each program of the manual prints what follows it", async () => {
-  const manual = readFileSync(`${ROOT}/docs/node.md`, "utf8");
-  const programs = [...manual.matchAll(/```js\n([^]*?)```\n\n```text\n([^]*?)```/g)];
-  assert.equal(programs.length, manual.split("```js\n").length - 1);
-  for (const [, source, output] of programs) {
-    assert.equal(await start(["--input-type=module", "-e", source]).finished, output);
+describe("examples", { concurrency: 2 }, () => {
+  for (const name of readdirSync(`${ROOT}/examples/node`)) {
+    test(name, async () => assert.equal(await start([`examples/node/${name}`]).finished, EXPECTED[name]));
   }
+
+  test("each program of the manual prints what follows it", async () => {
+    const manual = readFileSync(`${ROOT}/docs/node.md`, "utf8");
+    const programs = [...manual.matchAll(/```js\n([^]*?)```\n\n```text\n([^]*?)```/g)];
+    assert.equal(programs.length, manual.split("```js\n").length - 1);
+    const printed = programs.map(([, source]) => start(["--input-type=module", "-e", source]).finished);
+    assert.deepEqual(
+      await Promise.all(printed),
+      programs.map(([, , output]) => output),
+    );
+  });
 });

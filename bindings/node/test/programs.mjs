@@ -32,6 +32,10 @@ const programs = {
     await (await connect(url)).call("t/echo");
   },
 
+  async idleInterceptingClient(url) {
+    await (await new Node({ interceptAll: true }).connect(url)).call("t/echo");
+  },
+
   async pendingCall(url) {
     (await connect(url)).call("t/hold").then(console.log);
   },

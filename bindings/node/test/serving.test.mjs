@@ -36,6 +36,14 @@ test("a handler's mistake is logged, and its caller learns nothing of it", async
   assert.equal(logs[0].error.message, "secret");
 });
 
+test("a nested call's error does not promise that nothing ran", async (t) => {
+  const { local } = openNode(t)
+    .operation("t/own", () => Promise.reject(new alknet.OverCapacityError("full")))
+    .operation("t/nested", { reach: ["t/own"] }, (_, { env }) => env.call("t/own"));
+  await assert.rejects(local.call("t/own"), { code: "OVER_CAPACITY", retryable: true });
+  await assert.rejects(local.call("t/nested"), { code: "OVER_CAPACITY", message: "full", retryable: false });
+});
+
 test("a subscription may return any iterable", async (t) => {
   const opType = "subscription";
   const { peer } = await pair(t, {

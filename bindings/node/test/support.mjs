@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
+import { after } from "node:test";
 import { fileURLToPath } from "node:url";
 
 import { Node } from "alknet";
@@ -15,9 +16,13 @@ export function event() {
   return Object.assign(new Promise((resolve) => (fire = resolve)), { fire });
 }
 
+// A close waits for its peers to hear of it, which the next test need not do.
+const closing = [];
+after(() => Promise.all(closing));
+
 export function openNode(t, options) {
   const node = new Node(options);
-  t.after(() => node.close());
+  t.after(() => void closing.push(node.close()));
   return node;
 }
 

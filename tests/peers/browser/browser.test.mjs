@@ -55,7 +55,7 @@ test("the chat page streams tokens as text, and Stop reaches the server", async 
 for (const url of [ws, wss]) {
   test(`a page calls over ${url.split(":")[0]}`, async () => {
     const got = await inPage(async (at) => {
-      const { connect } = await import("/alknet.mjs");
+      const { connect, ConnectionLostError } = await import("/alknet.mjs");
       const peer = await connect(at, { token: "alk_admin" });
       const failure = (pending) => pending.then(undefined, ({ name, code, details }) => [name, code, details]);
       const large = "é😀".repeat(300_000);
@@ -88,9 +88,10 @@ for (const url of [ws, wss]) {
         ],
       };
       while ((await peer.call("test/stats")).running > 0);
-      const cut = failure(peer.subscribe("test/sleep", { ms: 60_000 }).next());
+      const item = peer.subscribe("test/sleep", { ms: 60_000 }).next();
+      const [cut, lost] = [failure(item), item.catch((error) => error instanceof ConnectionLostError)];
       await peer.close();
-      return { ...results, cut: await cut };
+      return { ...results, cut: await cut, lost: await lost };
     }, url);
     assert.deepEqual(got, {
       whole: true,
@@ -105,6 +106,7 @@ for (const url of [ws, wss]) {
         ["AbortError", "ABORTED", null],
       ],
       cut: ["InternalError", "INTERNAL", null],
+      lost: true,
     });
   });
 }

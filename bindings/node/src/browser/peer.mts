@@ -1,13 +1,20 @@
 /** A connection to a server. */
 
-import { batch, type BatchCall } from "../batch.js";
+import { Batch, type BatchCall } from "../batch.js";
 import { camelCased, type OperationDescription, type OperationSummary, toDescription } from "../discovery.js";
-import { AbortError, closedError, InternalError, TimeoutError, toError, UnavailableError } from "../errors.js";
+import {
+  AbortError,
+  closedError,
+  ConnectionLostError,
+  InternalError,
+  TimeoutError,
+  toError,
+  UnavailableError,
+} from "../errors.js";
 import { checkItems, encode, type Items } from "../json.js";
-import { abortedBy, onAbort, throwIfAborted } from "../signals.js";
+import { abortedBy, onAbort, throwIfAborted } from "../abort.js";
 import { Source } from "../source.js";
-import { byteLength, drained, FIRST_CREDIT, Flight, WINDOW, type Wire } from "./flight.mjs";
-import { LONGEST_TIMER, type Operations, type Report, serve } from "./serving.mjs";
+import { byteLength, drained, FIRST_CREDIT, LONGEST_TIMER, Stream, WINDOW, type Wire } from "./stream.mjs";
 
 export interface ConnectOptions {
   /** Gives up the attempt. */
@@ -30,8 +37,11 @@ type Subscription<Item> = AsyncIterableIterator<Item> & AsyncDisposable & { retu
 
 type Mode = { once: true } | { credit: number };
 
+type Serve = (stream: Stream, request: any, peer: Peer) => unknown;
+
 const CALL_TIMEOUT_MS = 30_000;
 const MAX_CASTS = 256;
+const BATCH_WINDOW = 1024;
 
 /** @internal */
 export function refuseOptions(unknown: object | undefined): void {
@@ -41,20 +51,20 @@ export function refuseOptions(unknown: object | undefined): void {
 export class Peer {
   readonly #wire: Wire;
   readonly #token: string | undefined;
-  readonly #calls = new Map<string, Flight>();
-  readonly #requests = new Map<string, Flight>();
+  readonly #calls = new Map<string, Stream>();
+  readonly #requests = new Map<string, Stream>();
   readonly #casts = new Set<Promise<unknown>>();
   readonly #closed: Promise<void>;
   readonly #idPrefix = Math.random().toString(36).slice(2, 10);
   #lastId = 0;
 
   /** @internal */
-  static async open(url: string, operations: Operations, report: Report, options: ConnectOptions = {}): Promise<Peer> {
+  static async open(url: string, serve: Serve, options: ConnectOptions = {}): Promise<Peer> {
     const { signal, timeoutMs = 10_000, token, ...unknown } = options;
     refuseOptions(unknown);
     throwIfAborted(signal);
     const socket = new WebSocket(url.split("#")[0]!);
-    const peer = new Peer(socket, token, operations, report);
+    const peer = new Peer(socket, token, serve);
     const timer = setTimeout(() => socket.close(), Math.min(timeoutMs, LONGEST_TIMER));
     const unwatch = signal && onAbort(signal, () => socket.close());
     try {
@@ -74,14 +84,14 @@ export class Peer {
     }
   }
 
-  private constructor(socket: WebSocket, token: string | undefined, operations: Operations, report: Report) {
+  private constructor(socket: WebSocket, token: string | undefined, serve: Serve) {
     this.#wire = { socket, maxFrameBytes: 64 << 20 };
     this.#token = token;
-    socket.addEventListener("message", ({ data }) => this.#receive(data, operations, report));
+    socket.addEventListener("message", ({ data }) => this.#receive(data, serve));
     this.#closed = new Promise((resolve) =>
       socket.addEventListener("close", () => {
-        const flights = [...this.#calls.values(), ...this.#requests.values()];
-        for (const flight of flights) flight.end({ error: new InternalError("connection closed") });
+        const streams = [...this.#calls.values(), ...this.#requests.values()];
+        for (const stream of streams) stream.end({ error: new ConnectionLostError("connection closed") });
         resolve();
       }),
     );
@@ -121,15 +131,15 @@ export class Peer {
   /** A call whose answer is dropped. It waits while many are unanswered. */
   async cast(operation: string, input?: unknown, options?: CallOptions): Promise<void> {
     while (this.#casts.size >= MAX_CASTS) await Promise.race(this.#casts);
-    const flight = this.#start(operation, input, { once: true }, { timeoutMs: CALL_TIMEOUT_MS, ...options });
+    const stream = this.#start(operation, input, { once: true }, { timeoutMs: CALL_TIMEOUT_MS, ...options });
     const forget = (): boolean => this.#casts.delete(answer);
-    const answer: Promise<unknown> = flight.next().then(forget, forget);
+    const answer: Promise<unknown> = stream.next().then(forget, forget);
     this.#casts.add(answer);
     await drained(this.#wire.socket);
   }
 
   batch(calls: Iterable<BatchCall>, options?: CallOptions): Promise<PromiseSettledResult<any>[]> {
-    return batch(calls, (operation, input) => this.call(operation, input, options));
+    return new Batch().run(calls, BATCH_WINDOW, ([operation, input]) => this.call(operation, input, options));
   }
 
   async operations(options?: CallOptions): Promise<OperationSummary[]> {
@@ -154,24 +164,24 @@ export class Peer {
     return this.close();
   }
 
-  #open<Item>(start: () => Flight): Subscription<Item> {
-    let flight: Flight;
+  #open<Item>(start: () => Stream): Subscription<Item> {
+    let stream: Stream;
     try {
-      flight = start();
+      stream = start();
     } catch (error) {
-      (flight = new Flight(this.#wire, "")).end({ error });
+      (stream = new Stream(this.#wire, "")).end({ error });
     }
     return {
-      next: () => flight.next(),
-      return: async () => (abort(flight, {}), { done: true, value: undefined }),
-      [Symbol.asyncDispose]: async () => abort(flight, {}),
+      next: () => stream.next(),
+      return: async () => (abort(stream, {}), { done: true, value: undefined }),
+      [Symbol.asyncDispose]: async () => abort(stream, {}),
       [Symbol.asyncIterator]() {
         return this;
       },
     };
   }
 
-  #startWith(items: Items, operation: string, input: unknown, mode: Mode, options?: CallOptions): Flight {
+  #startWith(items: Items, operation: string, input: unknown, mode: Mode, options?: CallOptions): Stream {
     const source = new Source(checkItems(items));
     try {
       return this.#start(operation, input, mode, options, source);
@@ -181,7 +191,7 @@ export class Peer {
     }
   }
 
-  #start(operation: string, input: unknown, mode: Mode, options: CallOptions = {}, source?: Source): Flight {
+  #start(operation: string, input: unknown, mode: Mode, options: CallOptions = {}, source?: Source): Stream {
     const { signal, timeoutMs, meta, token = this.#token, ...unknown } = options;
     refuseOptions(unknown);
     throwIfAborted(signal);
@@ -189,7 +199,7 @@ export class Peer {
     if (timeoutMs! <= 0) throw new TimeoutError("the deadline passed before the call was sent");
     const bounded = timeoutMs! <= LONGEST_TIMER ? timeoutMs : undefined;
     const id = `${this.#idPrefix}-${++this.#lastId}`;
-    const flight = new Flight(this.#wire, id);
+    const stream = new Stream(this.#wire, id);
     const fields = {
       operationId: `/${operation.replace(/^\//, "")}`,
       ...mode,
@@ -198,39 +208,39 @@ export class Peer {
       auth_token: token,
       meta,
     };
-    flight.send("requested", `${encode(fields, "an option").slice(0, -1)},"input":${encode(input, "the input")}}`);
+    stream.send("requested", `${encode(fields, "an option").slice(0, -1)},"input":${encode(input, "the input")}}`);
 
-    this.#track(this.#calls, id, flight);
-    const timer = bounded && setTimeout(() => abort(flight, { error: new TimeoutError("deadline exceeded") }), bounded);
-    const unwatch = signal && onAbort(signal, () => abort(flight, { error: abortedBy(signal) }));
-    flight.ending.signal.addEventListener("abort", () => (clearTimeout(timer), unwatch?.()));
-    flight.takesOne = "once" in mode;
+    this.#track(this.#calls, id, stream);
+    const timer = bounded && setTimeout(() => abort(stream, { error: new TimeoutError("deadline exceeded") }), bounded);
+    const unwatch = signal && onAbort(signal, () => abort(stream, { error: abortedBy(signal) }));
+    stream.ending.signal.addEventListener("abort", () => (clearTimeout(timer), unwatch?.()));
+    stream.takesOne = "once" in mode;
     if (source) {
-      flight.credit = FIRST_CREDIT;
-      flight
+      stream.credit = FIRST_CREDIT;
+      stream
         .sendAll(source, (item) => ["published", `{"input":${encode(item, "an item")}}`])
         .then(
-          () => flight.send("completed"),
-          (error: unknown) => abort(flight, { error }),
+          () => stream.send("completed"),
+          (error: unknown) => abort(stream, { error }),
         );
     }
-    return flight;
+    return stream;
   }
 
-  #track(flights: Map<string, Flight>, id: string, flight: Flight): void {
-    flights.set(id, flight);
-    flight.ending.signal.addEventListener("abort", () => flights.delete(id));
+  #track(streams: Map<string, Stream>, id: string, stream: Stream): void {
+    streams.set(id, stream);
+    stream.ending.signal.addEventListener("abort", () => streams.delete(id));
   }
 
-  #receive(text: string, operations: Operations, report: Report): void {
+  #receive(text: string, serve: Serve): void {
     const { type, id, payload } = JSON.parse(text);
     const [call, request] = [this.#calls.get(id), this.#requests.get(id)];
     switch (type) {
       case "call.requested": {
-        const flight = new Flight(this.#wire, id);
-        flight.credit = 0;
-        this.#track(this.#requests, id, flight);
-        return void serve(flight, payload, this, operations, report);
+        const stream = new Stream(this.#wire, id);
+        stream.credit = 0;
+        this.#track(this.#requests, id, stream);
+        return void serve(stream, payload, this);
       }
       case "call.responded":
         call?.put(payload.output ?? null, call.takesOne ? 0 : byteLength(text));
@@ -240,8 +250,10 @@ export class Peer {
       case "call.completed":
         request?.endItems();
         return call?.end(call.takesOne ? { error: new InternalError("the subscription ended without an item") } : {});
-      case "call.error":
-        return call?.end({ error: toError({ ...payload, remote: true }) });
+      case "call.error": {
+        const { code, message, retryable, details } = payload;
+        return call?.end({ error: toError({ code, message, retryable, details, remote: true }) });
+      }
       case "call.aborted":
         return (call ?? request)?.end({ error: new AbortError("aborted by the peer") }, !call);
       case "call.credit":
@@ -250,7 +262,7 @@ export class Peer {
   }
 }
 
-function abort(flight: Flight, last: { error?: unknown }): void {
-  flight.send("aborted");
-  flight.end(last, true);
+function abort(stream: Stream, last: { error?: unknown }): void {
+  stream.send("aborted");
+  stream.end(last, true);
 }

@@ -1,10 +1,10 @@
 /** Serves the requests of the server. */
 
 import type { OperationType } from "../discovery.js";
-import { forCaller, InvalidInputError, NotFoundError, TimeoutError } from "../errors.js";
+import { AlknetError, failures, InvalidInputError, NotFoundError, TimeoutError } from "../errors.js";
 import { encode, encodeOutput, type Items } from "../json.js";
 import { refuseIterator, Source } from "../source.js";
-import { FIRST_CREDIT, type Flight, WINDOW } from "./flight.mjs";
+import { FIRST_CREDIT, LONGEST_TIMER, type Stream, WINDOW } from "./stream.mjs";
 import type { Peer } from "./peer.mjs";
 
 export interface Context {
@@ -26,11 +26,8 @@ export interface Definition {
   handler: Handler;
 }
 
-export type Operations = ReadonlyMap<string, Definition>;
-export type Report = (message: string, error: unknown) => void;
-
-/** setTimeout fires at once beyond this. */
-export const LONGEST_TIMER = 2 ** 31 - 1;
+type Operations = ReadonlyMap<string, Definition>;
+type Report = (message: string, error: unknown) => void;
 
 function find(operations: Operations, name: string): Definition {
   const summary = (listed: string): object => ({
@@ -55,15 +52,15 @@ function find(operations: Operations, name: string): Definition {
 }
 
 export async function serve(
-  flight: Flight,
+  stream: Stream,
   request: any,
   peer: Peer,
   operations: Operations,
   report: Report,
 ): Promise<void> {
   const operation = String(request.operationId).replace(/^\//, "");
-  const { signal } = flight.ending;
-  const expire = (): void => flight.end({ error: new TimeoutError("deadline exceeded") }, true);
+  const { signal } = stream.ending;
+  const expire = (): void => stream.end({ error: new TimeoutError("deadline exceeded") }, true);
   const timer = request.timeout_ms <= LONGEST_TIMER ? setTimeout(expire, request.timeout_ms) : undefined;
   try {
     const { opType, handler } = find(operations, operation);
@@ -73,31 +70,42 @@ export async function serve(
         `operation ${JSON.stringify(operation)} is a ${opType}, and takes no stream of items`,
       );
     const context = { peer, signal, operation, input: request.input ?? null, meta: request.meta ?? {} };
-    if (request.publish) flight.send("credit", `{"credit":${WINDOW - FIRST_CREDIT}}`);
-    else flight.endItems();
-    const items = { [Symbol.asyncIterator]: () => ({ next: () => flight.next() }) };
+    if (request.publish) stream.send("credit", `{"credit":${WINDOW - FIRST_CREDIT}}`);
+    else stream.endItems();
+    const items = { [Symbol.asyncIterator]: () => ({ next: () => stream.next() }) };
     const result = await handler(receives ? items : context.input, context);
 
     const respond = (output: unknown): [string, string] => ["responded", `{"output":${encodeOutput(output)}}`];
     const emits = opType === "subscription" || opType === "duplex";
     if (!emits) refuseIterator(result);
-    flight.credit += request.credit > 0 ? request.credit : Infinity;
-    await flight.sendAll(new Source(emits ? (result as Items) : [result]), respond, emits && request.once);
-    if (emits || request.credit > 0) flight.send("completed");
+    stream.credit += request.credit > 0 ? request.credit : Infinity;
+    await stream.sendAll(new Source(emits ? (result as Items) : [result]), respond, emits && request.once);
+    if (emits || request.credit > 0) stream.send("completed");
   } catch (error) {
-    fail(flight, error, (cause) => report(`the handler of ${operation} failed`, cause));
+    fail(stream, error, (cause) => report(`the handler of ${operation} failed`, cause));
   }
   clearTimeout(timer);
-  flight.end();
+  stream.end();
 }
 
-function fail(flight: Flight, error: unknown, report: (error: unknown) => void): void {
+/** What a handler's caller may see of what it threw. Any other error may hold secrets. */
+function forCaller(error: unknown): object | undefined {
+  if (!(error instanceof AlknetError)) return undefined;
+  const { code, message, retryable, details } = error;
+  // UNAVAILABLE and a retryable OVER_CAPACITY promise that nothing ran. Those of a call that the
+  // handler made say nothing of this one.
+  const nested = failures.has(error);
+  if (nested && code === "UNAVAILABLE") return undefined;
+  return { code, message, details, retryable: retryable && !(nested && code === "OVER_CAPACITY") };
+}
+
+function fail(stream: Stream, error: unknown, report: (error: unknown) => void): void {
   try {
     const failure = forCaller(error);
-    if (failure) return void flight.send("error", encode(failure, "the error"));
+    if (failure) return void stream.send("error", encode(failure, "the error"));
   } catch (unsendable) {
     error = unsendable;
   }
-  if (!flight.over) report(error);
-  flight.send("error", '{"code":"INTERNAL","message":"internal error","retryable":false}');
+  if (!stream.over) report(error);
+  stream.send("error", '{"code":"INTERNAL","message":"internal error","retryable":false}');
 }

@@ -1,6 +1,6 @@
 /*
- * A port ties a node and its queue to an event loop, which watches the queue's descriptor. The
- * library's threads never enter JavaScript. A port that is left open closes with its worker.
+ * A watcher owns a node and its queue, and has the event loop poll the queue's descriptor. The
+ * library's threads never enter JavaScript. A watcher that is left open closes with its worker.
  */
 #define _GNU_SOURCE
 #include <signal.h>
@@ -22,7 +22,7 @@ void uv_ref(uv_handle *);
 void uv_unref(uv_handle *);
 void uv_close(uv_handle *, void (*)(uv_handle *));
 
-typedef struct port {
+typedef struct watcher {
     napi_env env;
     const library *lib;
     alknet_handle node, queue;
@@ -32,7 +32,7 @@ typedef struct port {
     napi_ref on_readable;
     napi_async_context context;
     napi_async_cleanup_hook_handle cleanup;
-} port;
+} watcher;
 
 /*
  * A signal can arrive while its thread is inside the library, on a goroutine's stack of a few KiB.
@@ -52,46 +52,46 @@ napi_value protect_signal_handlers(invocation *in) {
 }
 
 static void on_handle_closed(uv_handle *handle) {
-    port *p = uv_handle_get_data(handle);
+    watcher *w = uv_handle_get_data(handle);
     free(handle);
-    if (--p->open_handles == 0) {
-        napi_remove_async_cleanup_hook(p->cleanup);
-        free(p);
+    if (--w->open_handles == 0) {
+        napi_remove_async_cleanup_hook(w->cleanup);
+        free(w);
     }
 }
 
-static void stop(port *p) {
-    if (p->stopped) {
+static void stop(watcher *w) {
+    if (w->stopped) {
         return;
     }
-    p->stopped = true;
-    uv_close(p->poll, on_handle_closed); /* Before the queue closes the descriptor. */
-    if (p->child_signal) {
-        uv_close(p->child_signal, on_handle_closed);
+    w->stopped = true;
+    uv_close(w->poll, on_handle_closed); /* Before the queue closes the descriptor. */
+    if (w->child_signal) {
+        uv_close(w->child_signal, on_handle_closed);
     }
-    p->lib->alknet_close(p->node);
-    p->lib->alknet_close(p->queue);
-    napi_async_destroy(p->env, p->context);
-    napi_delete_reference(p->env, p->on_readable);
+    w->lib->alknet_close(w->node);
+    w->lib->alknet_close(w->queue);
+    napi_async_destroy(w->env, w->context);
+    napi_delete_reference(w->env, w->on_readable);
 }
 
-static void on_worker_exit(napi_async_cleanup_hook_handle hook, void *p) {
+static void on_worker_exit(napi_async_cleanup_hook_handle hook, void *w) {
     (void)hook;
-    stop(p);
+    stop(w);
 }
 
 static void on_readable(uv_handle *poll, int status, int events) {
     (void)status, (void)events;
-    port *p = uv_handle_get_data(poll);
-    napi_env env = p->env;
+    watcher *w = uv_handle_get_data(poll);
+    napi_env env = w->env;
     napi_handle_scope scope;
     if (napi_open_handle_scope(env, &scope) != napi_ok) {
         return;
     }
     napi_value function = NULL, thrown;
     bool pending = false;
-    napi_get_reference_value(env, p->on_readable, &function);
-    if (napi_make_callback(env, p->context, function, function, 0, NULL, NULL) != napi_ok &&
+    napi_get_reference_value(env, w->on_readable, &function);
+    if (napi_make_callback(env, w->context, function, function, 0, NULL, NULL) != napi_ok &&
         napi_is_exception_pending(env, &pending) == napi_ok && pending &&
         napi_get_and_clear_last_exception(env, &thrown) == napi_ok) {
         napi_fatal_exception(env, thrown);
@@ -101,45 +101,45 @@ static void on_readable(uv_handle *poll, int status, int events) {
 
 static void ignore_signal(uv_handle *handle, int number) { (void)handle, (void)number; }
 
-static void adopt(port *p, uv_handle *handle) {
-    uv_handle_set_data(handle, p);
+static void adopt(watcher *w, uv_handle *handle) {
+    uv_handle_set_data(handle, w);
     uv_unref(handle);
-    p->open_handles++;
+    w->open_handles++;
 }
 
 /* libuv would otherwise install its handler at the first spawn, too late to be protected. */
-static void watch_children(port *p, struct uv_loop_s *loop) {
+static void watch_children(watcher *w, struct uv_loop_s *loop) {
     uv_handle *handle = malloc(uv_handle_size(UV_SIGNAL));
     if (!handle || uv_signal_init(loop, handle)) {
         free(handle);
         return;
     }
-    adopt(p, p->child_signal = handle);
+    adopt(w, w->child_signal = handle);
     uv_signal_start(handle, ignore_signal, SIGCHLD);
 }
 
-static port *watch(invocation *in, int fd, napi_value callback) {
+static watcher *watch(invocation *in, int fd, napi_value callback) {
     struct uv_loop_s *loop;
-    port *p = calloc(1, sizeof *p);
+    watcher *w = calloc(1, sizeof *w);
     uv_handle *poll = malloc(uv_handle_size(UV_POLL));
-    if (!p || !poll || napi_get_uv_event_loop(in->env, &loop) != napi_ok ||
+    if (!w || !poll || napi_get_uv_event_loop(in->env, &loop) != napi_ok ||
         uv_poll_init(loop, poll, fd)) {
-        free(p);
+        free(w);
         free(poll);
         return NULL;
     }
-    *p = (port){.env = in->env, .lib = in->lib, .poll = poll};
-    adopt(p, poll);
+    *w = (watcher){.env = in->env, .lib = in->lib, .poll = poll};
+    adopt(w, poll);
     uv_poll_start(poll, UV_READABLE, on_readable);
-    watch_children(p, loop);
+    watch_children(w, loop);
     protect_signal_handlers(in);
-    napi_create_reference(in->env, callback, 1, &p->on_readable);
-    napi_async_init(in->env, callback, make_string(in->env, alknet_text("alknet")), &p->context);
-    napi_add_async_cleanup_hook(in->env, on_worker_exit, p, &p->cleanup);
-    return p;
+    napi_create_reference(in->env, callback, 1, &w->on_readable);
+    napi_async_init(in->env, callback, make_string(in->env, alknet_text("alknet")), &w->context);
+    napi_add_async_cleanup_hook(in->env, on_worker_exit, w, &w->cleanup);
+    return w;
 }
 
-napi_value port_open(invocation *in) {
+napi_value watcher_open(invocation *in) {
     const char *config = next_string(in, "the options");
     napi_value callback = next_value(in), object = NULL;
     if (in->thrown) {
@@ -147,39 +147,38 @@ napi_value port_open(invocation *in) {
     }
     alknet_observer observer = {.size = sizeof observer};
     alknet_handle node = 0;
-    alknet_error *error;
     int fd;
-    alknet_status status = in->lib->alknet_queue_open(&observer.queue, &fd, &error);
+    alknet_status status = in->lib->alknet_queue_open(&observer.queue, &fd, &in->error);
     if (status == ALKNET_OK) {
-        status = in->lib->alknet_open(config, &observer, &node, &error);
+        status = in->lib->alknet_open(config, &observer, &node, &in->error);
     }
-    port *p = status == ALKNET_OK ? watch(in, fd, callback) : NULL;
-    if (!p) {
+    watcher *w = status == ALKNET_OK ? watch(in, fd, callback) : NULL;
+    if (!w) {
         in->lib->alknet_close(node);
         in->lib->alknet_close(observer.queue);
-        return error ? result_or_throw(in, status, error, NULL) : throw_out_of_memory(in);
+        return in->error ? made_or_throw(in, status) : throw_out_of_memory(in);
     }
-    p->node = node;
-    p->queue = observer.queue;
+    w->node = node;
+    w->queue = observer.queue;
     napi_create_object(in->env, &object);
-    napi_set_named_property(in->env, object, "node", make_number(in->env, p->node));
-    napi_set_named_property(in->env, object, "queue", make_number(in->env, p->queue));
-    napi_wrap(in->env, object, p, NULL, NULL, NULL);
+    napi_set_named_property(in->env, object, "node", make_number(in->env, w->node));
+    napi_set_named_property(in->env, object, "queue", make_number(in->env, w->queue));
+    napi_wrap(in->env, object, w, NULL, NULL, NULL);
     return object;
 }
 
-napi_value port_hold(invocation *in) {
-    void *p;
-    if (napi_unwrap(in->env, next_value(in), &p) == napi_ok) {
-        (next_flag(in) ? uv_ref : uv_unref)(((port *)p)->poll);
+napi_value watcher_ref(invocation *in) {
+    void *w;
+    if (napi_unwrap(in->env, next_value(in), &w) == napi_ok) {
+        (next_flag(in) ? uv_ref : uv_unref)(((watcher *)w)->poll);
     }
     return NULL;
 }
 
-napi_value port_release(invocation *in) {
-    void *p;
-    if (napi_remove_wrap(in->env, next_value(in), &p) == napi_ok) {
-        stop(p);
+napi_value watcher_close(invocation *in) {
+    void *w;
+    if (napi_remove_wrap(in->env, next_value(in), &w) == napi_ok) {
+        stop(w);
     }
     return NULL;
 }

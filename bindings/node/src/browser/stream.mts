@@ -3,10 +3,13 @@
 import { TooLargeError } from "../errors.js";
 import type { Source } from "../source.js";
 
-/** What each side may send of a flight's items before its first credit, in bytes of frames. */
+/** What each side may send of a stream's items before its first credit, in bytes of frames. */
 export const FIRST_CREDIT = 8 << 10;
 /** What we let the other side run ahead by. */
 export const WINDOW = 256 << 10;
+
+/** setTimeout fires at once beyond this. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
 
 const encoder = new TextEncoder();
 export const byteLength = (text: string): number => encoder.encode(text).length;
@@ -16,7 +19,7 @@ export interface Wire {
   maxFrameBytes: number;
 }
 
-export class Flight {
+export class Stream {
   /** Aborts at its end, with the error if it failed. */
   readonly ending = new AbortController();
   /** What we may still send. Infinity if the other side paces nothing. */
@@ -84,7 +87,7 @@ export class Flight {
     this.#wake();
   }
 
-  /** Ends the flight. With `dropItems`, its error comes before those that are unread. */
+  /** Ends the stream. With `dropItems`, its error comes before those that are unread. */
   end(last: { error?: unknown } = {}, dropItems = false): void {
     if (dropItems) [this.#items, this.#last] = [[], last];
     this.endItems(last);

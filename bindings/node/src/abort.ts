@@ -5,7 +5,7 @@ import { AbortError, type AlknetError, TimeoutError } from "./errors.js";
 const watchers = new WeakMap<AbortSignal, Set<() => void>>();
 
 export function abortedBy({ reason }: AbortSignal): AlknetError {
-  return reason instanceof Error && reason.name === "TimeoutError"
+  return reason?.name === "TimeoutError"
     ? new TimeoutError("deadline exceeded", { cause: reason })
     : new AbortError("aborted", { cause: reason });
 }
@@ -24,5 +24,6 @@ export function onAbort(signal: AbortSignal, watcher: () => void): () => void {
     signal.addEventListener("abort", () => all.forEach((each) => each()), { once: true });
   }
   all.add(watcher);
+  if (signal.aborted) watcher();
   return () => all.delete(watcher);
 }

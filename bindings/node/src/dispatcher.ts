@@ -1,0 +1,137 @@
+/** A node's tie to the event loop: it routes the library's events, and holds the process open. */
+
+import type { Failure } from "./errors.js";
+import { closeAtExit } from "./exit.js";
+import type { OutgoingInterceptor } from "./intercept.js";
+import { EventKind, type Events, type Handle, load, native, type Watcher } from "./native.js";
+import type { Source } from "./source.js";
+
+/** Gets the events of a call, a request or an attempt to connect. */
+export interface Receiver {
+  item?(value: unknown): void;
+  /** For a request, this is the end of its items, or with a failure its abort. */
+  done(failure: Failure | undefined, output?: any): void;
+}
+
+type Observer = (kind: EventKind, handle: Handle, level: number, data: any) => void;
+type Responder = (request: Handle, peer: Handle, input: unknown) => void;
+
+export class Dispatcher {
+  readonly node: Handle;
+  readonly queue: Handle;
+  /** Events come only between turns of the loop, so a handle is filed before its first. */
+  readonly receivers = new Map<Handle, Receiver>();
+  /** The items that calls and requests are sending. Each is closed when its handle ends. */
+  readonly sources = new Map<Handle, Source>();
+  readonly outgoing: OutgoingInterceptor[] = [];
+  /** A node that has a handler holds the process while it has peers, because they may call it. */
+  serves = false;
+  readonly #watcher: Watcher;
+  readonly #observer: Observer;
+  /** By the key that their events carry. The observer's is 0. */
+  readonly #responders = new Map<number, Responder>();
+  readonly #cancelCloseAtExit: () => void;
+  #lastKey = 0;
+  #refs = 0;
+  #hasPeers = false;
+  #referenced = false;
+  #draining = false;
+  #closed: Promise<void> | undefined;
+
+  constructor(config: string, observer: Observer) {
+    load();
+    this.#observer = observer;
+    this.#watcher = native.watcherOpen(config, () => this.#drain());
+    ({ node: this.node, queue: this.queue } = this.#watcher);
+    this.#cancelCloseAtExit = closeAtExit(() => native.watcherClose(this.#watcher));
+  }
+
+  get isOpen(): boolean {
+    return this.#closed === undefined;
+  }
+
+  set hasPeers(value: boolean) {
+    this.#hasPeers = value;
+    this.#updateRef();
+  }
+
+  /** Gives `responder` the requests of whatever `register` registers. */
+  onRequests(register: (queue: Handle, key: number) => void, responder: Responder): void {
+    register(this.queue, this.#lastKey + 1);
+    this.#responders.set(++this.#lastKey, responder);
+  }
+
+  /** Waits for the end of a call or an attempt to connect, and holds the process meanwhile. */
+  outcome(handle: Handle): Promise<{ failure: Failure | undefined; output: any }> {
+    this.ref();
+    return new Promise((resolve) =>
+      this.receivers.set(handle, { done: (failure, output) => (this.unref(), resolve({ failure, output })) }),
+    );
+  }
+
+  /** Keeps the process alive until a matching `unref`. */
+  ref(): void {
+    if (this.#refs++ === 0) this.#updateRef();
+  }
+
+  unref(): void {
+    if (--this.#refs === 0 && !this.#draining) this.#updateRef();
+  }
+
+  /** Stops routing the events of a call or a request, and closes the items that it was sending. */
+  forget(handle: Handle): void {
+    this.receivers.delete(handle);
+    this.sources.get(handle)?.close();
+  }
+
+  close(): Promise<void> {
+    return (this.#closed ??= this.#close());
+  }
+
+  async #close(): Promise<void> {
+    await native.close(this.node);
+    while (this.#drain());
+    for (const source of this.sources.values()) source.close();
+    native.watcherClose(this.#watcher);
+    this.#cancelCloseAtExit();
+  }
+
+  #updateRef(): void {
+    const needed = this.#refs > 0 || (this.#hasPeers && this.serves);
+    if (this.#referenced !== needed) native.watcherRef(this.#watcher, (this.#referenced = needed));
+  }
+
+  /** Delivers one batch, and reports whether there was any. */
+  #drain(): boolean {
+    const batch = native.drain(this.queue);
+    if (batch === undefined) return false;
+    const events: Events = JSON.parse(batch);
+    this.#draining = true;
+    for (let i = 0; i < events.length; i += 5) {
+      this.#deliver(events[i], events[i + 1], events[i + 2], events[i + 3], events[i + 4]);
+    }
+    this.#draining = false;
+    this.#updateRef();
+    return true;
+  }
+
+  #deliver(kind: EventKind, key: number, handle: Handle, detail: number, data: any): void {
+    switch (kind) {
+      case EventKind.Item:
+        return this.receivers.get(handle)?.item?.(data);
+      case EventKind.End:
+        return this.receivers.get(handle)?.done(undefined);
+      case EventKind.Done:
+      case EventKind.Abort:
+        this.receivers.get(handle)?.done(detail ? data : undefined, data);
+        return this.forget(handle);
+      case EventKind.Writable:
+        return this.sources.get(handle)?.onWritable?.();
+      case EventKind.Request:
+        return this.#responders.get(key)?.(handle, detail, data);
+      default:
+        if (key === 0) this.#observer(kind, handle, detail, data);
+        else if (kind === EventKind.Close) this.#responders.delete(key);
+    }
+  }
+}
