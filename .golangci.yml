@@ -22,6 +22,7 @@ linters:
         # These always return nil.
         - (*github.com/alknet-go/alknet/core.Node).Close
         - (*github.com/alknet-go/alknet/core.Peer).Close
+        - (*github.com/alknet-go/alknet/core.Proxy).Close
         - (*github.com/alknet-go/alknet/core.Listener).Close
     exhaustive:
       default-signifies-exhaustive: true

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 
-	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/internal/callbatch"
 )
 
@@ -26,8 +25,8 @@ type BatchResult struct {
 func (p *Peer) Batch(ctx context.Context, calls []BatchCall, options ...CallOption) []BatchResult {
 	results := make([]BatchResult, len(calls))
 	begun := make([]started, len(calls))
-	w := engine.NewWaiter()
-	defer w.Recycle()
+	w := p.node.engine.NewWaiter()
+	defer p.node.engine.Recycle(w)
 
 	collected := 0
 	collect := func() {

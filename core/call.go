@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"iter"
@@ -13,23 +14,56 @@ import (
 // A Target is what a call is made on. A [*Peer] is called as this node. A
 // [*Request] makes a nested call: it invokes an operation within the reach of
 // the request's own, with that one's authority and never with its caller's.
+// A [*Proxy] calls this node as someone else.
 type Target interface {
-	owner() *Node
-	// endpoint returns one of the two, or neither for a nil pointer.
-	endpoint() (*Peer, *Request)
+	// destination is zero for a nil pointer.
+	destination() destination
 }
 
-func (p *Peer) endpoint() (*Peer, *Request) { return p, nil }
+// A destination has either a route or a parent.
+type destination struct {
+	node       *Node
+	route      engine.Route
+	parent     *engine.Request
+	forAnother bool // the calls are not the node's own
+}
 
-func (r *Request) endpoint() (*Peer, *Request) { return nil, r }
-
-func checkTarget(t Target) error {
-	if t != nil {
-		if peer, request := t.endpoint(); peer != nil || request != nil {
-			return nil
-		}
+func (p *Peer) destination() destination {
+	switch {
+	case p == nil:
+		return destination{}
+	case p.route != nil:
+		return destination{node: p.node, route: p.route}
+	default:
+		return destination{node: p.node, route: p.current().endpoint}
 	}
-	return fault.New(CodeInvalidInput, "the target is nil; only a handler's context has a request")
+}
+
+func (r *Request) destination() destination {
+	if r == nil {
+		return destination{}
+	}
+	return destination{node: r.Peer().node, parent: r.inner()}
+}
+
+func destinationOf(t Target) (to destination, err error) {
+	if t != nil {
+		to = t.destination()
+	}
+	if to.node == nil {
+		err = fault.New(CodeInvalidInput, "the target is nil; only a handler's context has a request")
+	}
+	return to, err
+}
+
+func (to destination) start(p *engine.Params, w Waker) (*engine.Call, error) {
+	if to.parent != nil {
+		call, err := to.parent.Start(p, w)
+		return call, asError(err)
+	}
+	p.ForAnother = to.forAnother
+	call, err := to.node.engine.Start(to.route, p, w)
+	return call, asError(err)
 }
 
 // A Shape says what a call sends and what it takes.
@@ -66,11 +100,8 @@ func WithCallToken(token string) CallOption { return CallOption{token: token} }
 // The end of the parent's context then stops only the wait for it.
 func WithContinueRunning() CallOption { return CallOption{continueRunning: true} }
 
-// fill makes p the parameters of a call on t, but for its input.
-func fill(p *engine.Params, t Target, shape Shape, options []CallOption) error {
-	if err := checkTarget(t); err != nil {
-		return err
-	}
+// fill makes p the parameters of a call, but for its input.
+func fill(p *engine.Params, shape Shape, options []CallOption) error {
 	switch shape {
 	case ShapeCall, ShapePublish:
 		p.Publish = shape == ShapePublish
@@ -96,20 +127,6 @@ func fill(p *engine.Params, t Target, shape Shape, options []CallOption) error {
 	return nil
 }
 
-func startOn(t Target, p *engine.Params, w Waker) (*engine.Call, error) {
-	peer, request := t.endpoint() // A method that took p would make it escape to the heap.
-	if request != nil {
-		call, err := request.inner().Start(p, w)
-		return call, asError(err)
-	}
-	l := peer.current()
-	if p.Token == "" {
-		p.Token = l.token
-	}
-	call, err := l.conn.Start(p, w)
-	return call, asError(err)
-}
-
 // A started call has been through the interceptors, which wait for its outcome.
 type started struct {
 	call *engine.Call
@@ -124,7 +141,8 @@ func (s started) end(outcome error) {
 
 func start(ctx context.Context, t Target, shape Shape, operation string, input any, options []CallOption, w Waker) (s started, err error) {
 	p := engine.Params{Operation: operation}
-	if err := fill(&p, t, shape, options); err != nil {
+	to, err := destinationOf(t)
+	if err = cmp.Or(err, fill(&p, shape, options)); err != nil {
 		return s, err
 	}
 	if err := ctx.Err(); err != nil {
@@ -138,22 +156,26 @@ func start(ctx context.Context, t Target, shape Shape, operation string, input a
 	if p.Input, err = encode(buffer, input); err != nil {
 		return s, fault.New(CodeInvalidInput, "input cannot be encoded: %w", err)
 	}
-	if n := t.owner(); len(n.config.OutgoingInterceptors) > 0 {
+	if n := to.node; len(n.config.OutgoingInterceptors) > 0 && !to.forAnother {
 		call := &OutgoingCall{Target: t, Shape: shape, Operation: operation, Meta: p.Meta, Token: p.Token}
 		if s.done, err = n.interceptOutgoing(ctx, call); err != nil {
 			return s, err
 		}
 		p.Operation, p.Meta, p.Token = call.Operation, call.Meta, call.Token
 	}
-	if s.call, err = startOn(t, &p, w); err != nil {
+	if s.call, err = to.start(&p, w); err != nil {
 		s.end(err)
 	}
 	return s, err
 }
 
 func do(ctx context.Context, t Target, shape Shape, operation string, input any, options []CallOption) ([]byte, error) {
-	w := engine.NewWaiter()
-	defer w.Recycle()
+	to, err := destinationOf(t)
+	if err != nil {
+		return nil, err
+	}
+	w := to.node.engine.NewWaiter()
+	defer to.node.engine.Recycle(w)
 	s, err := start(ctx, t, shape, operation, input, options, w)
 	if err != nil {
 		return nil, err

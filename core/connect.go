@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/x509"
 	"errors"
+	"path/filepath"
 	"time"
 
 	"github.com/alknet-go/alknet/core/internal/credentials"
@@ -25,7 +26,7 @@ type connectOptions struct {
 }
 
 // WithCAFile verifies a server whose URL has no pin against the CAs in a PEM
-// file, in place of the system's.
+// file, in place of the system's. Each redial reads it again.
 func WithCAFile(path string) ConnectOption {
 	return func(o *connectOptions) { o.caFile = path }
 }
@@ -84,7 +85,8 @@ func (n *Node) Connect(ctx context.Context, urls string, options ...ConnectOptio
 	p := n.newPeer()
 	p.dialer, p.value, d.peer = d, d.value, p
 	if !d.once {
-		p.room = engine.NewRoom(n.host)
+		d.route = engine.NewRedial(n.engine)
+		p.route = d.route
 	}
 	if !n.remember(p) {
 		return nil, fault.New(CodeUnavailable, "%w", errNodeClosed)
@@ -97,11 +99,11 @@ func (n *Node) Connect(ctx context.Context, urls string, options ...ConnectOptio
 	bounded, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	defer context.AfterFunc(p.lifetime, cancel)()
-	l, err := d.dial(bounded)
+	c, err := d.dial(bounded)
 	if err == nil {
-		p.latest.Store(l)
+		d.use(c)
 		p.arrive()
-		go d.supervise(l)
+		go d.supervise(c)
 		return p, nil
 	}
 
@@ -134,11 +136,11 @@ func newDialer(urls string, options []ConnectOption) (*dialer, error) {
 		}
 		d.targets = append(d.targets, target)
 	}
-	if d.caFile != "" {
-		var err error
-		if d.trust.Roots, err = credentials.LoadRoots(d.caFile); err != nil {
-			return nil, fault.New(CodeInvalidInput, "CA file: %w", err)
-		}
+	if err := d.loadRoots(); err != nil {
+		return nil, fault.New(CodeInvalidInput, "%w", err)
+	}
+	if absolute, err := filepath.Abs(d.caFile); err == nil && d.caFile != "" {
+		d.caFile = absolute // The host may change its directory before a redial.
 	}
 	return d, nil
 }

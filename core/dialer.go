@@ -35,16 +35,36 @@ type dialer struct {
 	connectOptions
 	peer    *Peer
 	targets []address
+	route   *engine.Redial // nil if it dials once
 }
 
-// dial returns a negotiated link to the first target that works.
-func (d *dialer) dial(ctx context.Context) (*link, error) {
-	won, errs := transport.Race(ctx, len(d.targets), headStart, func(ctx context.Context, i int) (l *link, err error) {
+// loadRoots reads the CA file, which may have been replaced since the last dial.
+func (d *dialer) loadRoots() (err error) {
+	if d.caFile == "" {
+		return nil
+	}
+	if d.trust.Roots, err = credentials.LoadRoots(d.caFile); err != nil {
+		return fmt.Errorf("CA file: %w", err)
+	}
+	return nil
+}
+
+// use makes c the connection that the peer's calls go to.
+func (d *dialer) use(c *connection) {
+	d.peer.latest.Store(c.link)
+	if d.route != nil {
+		d.route.Use(c.Conn)
+	}
+}
+
+// dial returns a negotiated connection to the first target that works.
+func (d *dialer) dial(ctx context.Context) (*connection, error) {
+	won, errs := transport.Race(ctx, len(d.targets), headStart, func(ctx context.Context, i int) (c *connection, err error) {
 		conn, err := d.open(ctx, &d.targets[i])
 		if err == nil {
-			l, err = d.greet(ctx, conn)
+			c, err = d.greet(ctx, conn)
 		}
-		return l, d.targets[i].explain(ctx, err)
+		return c, d.targets[i].explain(ctx, err)
 	})
 	if errs == nil {
 		return won, nil
@@ -79,32 +99,36 @@ func (d *dialer) open(ctx context.Context, target *address) (transport.Conn, err
 	case err != nil:
 		return nil, err
 	case target.RpcEx:
-		return rpcex.New(conn, target.dialect, n.host), nil
+		return rpcex.New(conn, target.dialect, n.engine), nil
 	default:
 		return conn, nil
 	}
 }
 
-func (d *dialer) greet(ctx context.Context, conn transport.Conn) (*link, error) {
+func (d *dialer) greet(ctx context.Context, conn transport.Conn) (*connection, error) {
 	p := d.peer
-	l := p.newLink(conn, engine.Options{Dialed: true})
-	p.node.host.Registry.Freeze()
+	dialect, isRPCEx := conn.(*rpcex.Conn)
+	var options engine.Options
+	if !isRPCEx { // That has the token in its handshake.
+		options.Token = d.token
+	}
+	c := p.newConnection(conn, options)
+	p.node.engine.Registry.Freeze()
 	var err error
-	if dialect, ok := conn.(*rpcex.Conn); ok {
-		if err = dialect.Greet(ctx, l.conn, p.node.Fingerprint(), d.token); err != nil {
+	if isRPCEx {
+		if err = dialect.Greet(ctx, c.Conn, p.node.Fingerprint(), d.token); err != nil {
 			dialect.Close()
 		}
-		p.run(l)
+		p.run(c)
 	} else {
-		l.token = d.token
-		p.run(l)
-		err = l.conn.Negotiate(ctx)
+		p.run(c)
+		err = c.Negotiate(ctx)
 	}
 	if err != nil {
-		l.conn.Close()
+		c.Close()
 		return nil, err
 	}
-	return l, nil
+	return c, nil
 }
 
 func (a *address) explain(ctx context.Context, err error) error {
@@ -124,7 +148,7 @@ func (a *address) explain(ctx context.Context, err error) error {
 }
 
 // supervise reports the peer's connections, and replaces each that ends.
-func (d *dialer) supervise(l *link) {
+func (d *dialer) supervise(c *connection) {
 	p := d.peer
 	// The host's callbacks may wait for a connection, so they cannot run here.
 	news := make(chan *Error, 64)
@@ -135,28 +159,28 @@ func (d *dialer) supervise(l *link) {
 		}
 	}()
 
-	backoff, last := firstBackoff, l
-	for ; l != nil; l = d.redial(&backoff) {
+	backoff, last := firstBackoff, c
+	for ; c != nil; c = d.redial(&backoff) {
 		since := time.Now()
-		last = l
+		last = c
 		news <- nil
-		<-l.conn.Retired()
-		p.dropImports(l)
+		<-c.Retired()
+		p.dropImports(c.Conn)
 		if !p.redials() {
 			break
 		}
-		news <- p.reason(l, true)
+		news <- c.reason(true)
 		if time.Since(since) > maxBackoff { // One that ends at once counts as a failure.
 			backoff = firstBackoff
 		}
 	}
-	p.eachLink(func(conn *engine.Conn) { <-conn.Done() })
+	p.eachEndpoint(func(e endpoint) { <-e.(*engine.Conn).Done() })
 	p.depart()
-	news <- p.reason(last, false)
+	news <- last.reason(false)
 }
 
 // redial returns nil once the peer is closed.
-func (d *dialer) redial(backoff *time.Duration) *link {
+func (d *dialer) redial(backoff *time.Duration) *connection {
 	p := d.peer
 	for {
 		select {
@@ -166,17 +190,22 @@ func (d *dialer) redial(backoff *time.Duration) *link {
 		}
 		*backoff = min(2**backoff, maxBackoff)
 
-		ctx, cancel := context.WithTimeout(p.lifetime, connectTimeout)
-		l, err := d.dial(ctx)
+		c, err := d.dialAgain()
 		if err == nil {
-			p.reimport(l)
-			p.room.Forward(l.conn)
-			p.latest.Store(l) // Only now, so that no new call overtakes those that waited.
-			cancel()
-			return l
+			p.reimport(c.Conn)
+			d.use(c)
+			return c
 		}
-		cancel()
-		p.room.Explain(err)
+		d.route.Explain(err)
 		p.node.config.Logger.Debug("redial failed", "cause", fault.Excerpt(err.Error()))
 	}
+}
+
+func (d *dialer) dialAgain() (*connection, error) {
+	if err := d.loadRoots(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(d.peer.lifetime, connectTimeout)
+	defer cancel()
+	return d.dial(ctx)
 }

@@ -44,8 +44,8 @@ func (n *Node) registerBuiltins() error {
 		Name:        registry.SchemaOperation,
 		InputSchema: json.RawMessage(`{"type":"object","properties":{"name":{"type":"string"}},"required":["name"]}`),
 	}, inGoroutine(n, respondWith(describe)))
-	_, errs[2] = n.addPlumbing(Operation{Name: engine.NegotiateOperation}, engine.AnswerNegotiation)
-	_, errs[3] = n.addPlumbing(Operation{Name: engine.DrainOperation}, engine.AnswerDrain)
+	_, errs[2] = n.addControl(Operation{Name: engine.NegotiateOperation}, engine.AnswerNegotiation)
+	_, errs[3] = n.addControl(Operation{Name: engine.DrainOperation}, engine.AnswerDrain)
 	if provider := n.config.IdentityProvider; provider != nil {
 		errs[4] = n.RegisterIdentityProvider(inGoroutine(n, respondWith(provide(provider))))
 	}

@@ -163,7 +163,7 @@ func inGoroutine[In any](n *Node, serve server[In]) func(*Request) {
 			}
 			r.inner().ReleaseInput()
 		}()
-		if len(n.config.IncomingInterceptors) == 0 || r.inner().Entry().Plumbing {
+		if len(n.config.IncomingInterceptors) == 0 || r.inner().Entry().Control {
 			err = decodeAndServe(r.Context(), r, r)
 		} else {
 			err = n.interceptIncoming(r, func(ctx context.Context) error {

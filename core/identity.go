@@ -89,9 +89,9 @@ func (e *IdentityEntry) addTo(table *trust.Table) (err error) {
 // RegisterIdentityProvider is [Config.IdentityProvider] as [Node.Register] is [Handle].
 // Each request's input is [Credentials], and its output an [Identity] or null.
 func (n *Node) RegisterIdentityProvider(respond func(*Request)) error {
-	entry, err := n.addPlumbing(Operation{Name: engine.IdentifyOperation, Internal: true}, responder(respond))
+	entry, err := n.addControl(Operation{Name: engine.IdentifyOperation, Internal: true}, responder(respond))
 	if err == nil {
-		n.host.Provider.Store(entry)
+		n.engine.Provider.Store(entry)
 	}
 	return err
 }

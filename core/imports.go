@@ -8,6 +8,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/alknet-go/alknet/core/internal/engine"
@@ -30,7 +31,8 @@ type ImportOptions struct {
 	// Only keeps the operations that match: by name, "service/*" or "*".
 	Only []string `json:"only"`
 	// Shared lets the requests of every connection reach them, and not only this
-	// peer's. Peers whose shared operations have one name take turns.
+	// peer's. Peers whose shared operations have one name share its requests:
+	// each goes to the least busy, and equals take turns.
 	Shared bool `json:"shared"`
 	// External lets peers call them directly, and not only through a handler.
 	External bool `json:"external"`
@@ -48,14 +50,18 @@ func (p *Peer) Import(ctx context.Context, options ImportOptions) ([]string, err
 	if p.IsLocal() {
 		return nil, fault.New(CodeInvalidInput, "a node cannot import its own operations")
 	}
+	conn, connected := p.current().endpoint.(*engine.Conn)
+	if !connected {
+		return nil, fault.New(CodeNotFound, "the peer has no operations to import")
+	}
 	options.Only = slices.Clone(options.Only)
-	entries, err := p.discover(ctx, p.current(), &options)
+	entries, err := p.discover(ctx, conn, &options)
 	if err != nil {
 		return nil, err
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if err := p.install(p.current(), entries, &options); err != nil {
+	if err := p.install(conn, entries, &options); err != nil {
 		return nil, err
 	}
 	p.imports = append(p.imports, options)
@@ -67,8 +73,8 @@ func (p *Peer) Import(ctx context.Context, options ImportOptions) ([]string, err
 }
 
 // reimport builds the imports of a new connection. It returns after one attempt
-// at each, and goes on trying those that may yet work for as long as l lasts.
-func (p *Peer) reimport(l *link) {
+// at each, and goes on trying those that may yet work for as long as that lasts.
+func (p *Peer) reimport(conn *engine.Conn) {
 	p.mu.Lock()
 	missing := slices.Clone(p.imports)
 	p.mu.Unlock()
@@ -77,10 +83,10 @@ func (p *Peer) reimport(l *link) {
 	}
 	ctx, cancel := context.WithCancel(p.lifetime)
 	go func() {
-		<-l.conn.Retired()
+		<-conn.Retired()
 		cancel()
 	}()
-	settled := func(options ImportOptions) bool { return p.importAgain(ctx, l, &options) }
+	settled := func(options ImportOptions) bool { return p.importAgain(ctx, conn, &options) }
 	missing = slices.DeleteFunc(missing, settled)
 	go func() {
 		for backoff := firstBackoff; len(missing) > 0; backoff = min(2*backoff, maxBackoff) {
@@ -95,44 +101,44 @@ func (p *Peer) reimport(l *link) {
 }
 
 // importAgain reports false after a failure that may pass.
-func (p *Peer) importAgain(ctx context.Context, l *link, options *ImportOptions) bool {
+func (p *Peer) importAgain(ctx context.Context, conn *engine.Conn, options *ImportOptions) bool {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
-	entries, err := p.discover(ctx, l, options)
+	entries, err := p.discover(ctx, conn, options)
 	if err == nil {
 		p.mu.Lock()
-		err = p.install(l, entries, options)
+		err = p.install(conn, entries, options)
 		p.mu.Unlock()
 	}
-	if err != nil && l.conn.Err() == nil {
-		p.node.config.Logger.Error("import failed", "peer", l.address, "cause", err)
+	if err != nil && conn.Err() == nil {
+		p.node.config.Logger.Error("import failed", "peer", conn.Address, "cause", err)
 	}
 	failure, ok := errors.AsType[*Error](err)
 	return !ok || !failure.Retryable && failure.Code != CodeTimeout
 }
 
 // install needs p.mu, which dropImports takes once the connection is retired.
-func (p *Peer) install(l *link, entries []*engine.Entry, options *ImportOptions) error {
-	if err := l.conn.Err(); err != nil {
+func (p *Peer) install(conn *engine.Conn, entries []*engine.Entry, options *ImportOptions) error {
+	if err := conn.Err(); err != nil {
 		return err
 	}
-	if err := l.conn.Imports.Add(entries...); err != nil {
+	if err := conn.Imports.Add(entries...); err != nil {
 		return err
 	}
 	if options.Shared {
-		p.node.host.Shared.Add(entries)
+		p.node.engine.Shared.Add(entries)
 	}
 	return nil
 }
 
-func (p *Peer) dropImports(l *link) {
+func (p *Peer) dropImports(conn *engine.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.node.host.Shared.Remove(l.conn.Imports.Clear())
+	p.node.engine.Shared.Remove(conn.Imports.Clear())
 }
 
-func (p *Peer) discover(ctx context.Context, l *link, options *ImportOptions) ([]*engine.Entry, error) {
-	listing, err := ask[registry.Listing](ctx, l, registry.ListOperation, struct{}{}, 16*maxDescription)
+func (p *Peer) discover(ctx context.Context, conn *engine.Conn, options *ImportOptions) ([]*engine.Entry, error) {
+	listing, err := ask[registry.Listing](ctx, conn, registry.ListOperation, struct{}{}, 16*maxDescription)
 	if err != nil {
 		return nil, err
 	}
@@ -150,7 +156,7 @@ func (p *Peer) discover(ctx context.Context, l *link, options *ImportOptions) ([
 		slots <- struct{}{}
 		go func() {
 			defer func() { <-slots }()
-			entries[i], errs[i] = p.importOne(ctx, l, op.Name, options)
+			entries[i], errs[i] = p.importOne(ctx, conn, op.Name, options)
 		}()
 	}
 	for range window {
@@ -169,20 +175,20 @@ func (p *Peer) discover(ctx context.Context, l *link, options *ImportOptions) ([
 	return entries, nil
 }
 
-func ask[Out any](ctx context.Context, l *link, operation string, query any, limit int) (Out, error) {
+func ask[Out any](ctx context.Context, conn *engine.Conn, operation string, query any, limit int) (Out, error) {
 	input, err := encode(new(scratch), query)
 	if err != nil {
 		return decodeResult[Out](nil, fault.New(CodeInvalidInput, "%w", err))
 	}
-	output, err := l.conn.Do(ctx, &engine.Params{Operation: operation, Input: input, Token: l.token})
+	output, err := conn.Do(ctx, &engine.Params{Operation: operation, Input: input})
 	if len(output) > limit {
 		err = fault.New(CodeTooLarge, "the peer's answer to %s %.300s has %d bytes, and the limit is %d", operation, input, len(output), limit)
 	}
 	return decodeResult[Out](output, err)
 }
 
-func (p *Peer) importOne(ctx context.Context, l *link, name string, options *ImportOptions) (*engine.Entry, error) {
-	d, err := ask[OperationDescription](ctx, l, registry.SchemaOperation, schemaQuery{name}, maxDescription)
+func (p *Peer) importOne(ctx context.Context, conn *engine.Conn, name string, options *ImportOptions) (*engine.Entry, error) {
+	d, err := ask[OperationDescription](ctx, conn, registry.SchemaOperation, schemaQuery{name}, maxDescription)
 	if err != nil {
 		return nil, err
 	}
@@ -197,8 +203,11 @@ func (p *Peer) importOne(ctx context.Context, l *link, name string, options *Imp
 	if err != nil {
 		return nil, err
 	}
-	entry.ForwardsTo = name
-	if p.node.host.Registry.Reserves(entry) != nil {
+	// A stream may stay open and idle, so it says nothing of how soon a call is answered.
+	if entry.ForwardsTo, entry.Load = name, (&registry.Load{InFlight: &p.forwarded}); d.Type.Emits() || d.Type.Receives() {
+		entry.Load.InFlight = new(atomic.Int64)
+	}
+	if p.node.engine.Registry.Reserves(entry) != nil {
 		return nil, fault.New(CodeInvalidInput, "cannot import %s: the node has that name itself; give a prefix, or leave it out", fault.Quote(entry.Name))
 	}
 	return entry, nil

@@ -144,13 +144,13 @@ func (l *Listener) accept(conn transport.Conn) {
 	n := l.node
 	var dialect *rpcex.Conn
 	if socket, ok := conn.(*websocket.Conn); ok && l.address.RpcEx {
-		dialect = rpcex.New(socket, l.address.dialect, n.host)
+		dialect = rpcex.New(socket, l.address.dialect, n.engine)
 		conn = dialect
 	}
 	p := n.newPeer()
 	p.listener = l
-	accepted := p.newLink(conn, engine.Options{RequireIdentity: l.options.RequireIdentity})
-	p.latest.Store(accepted)
+	accepted := p.newConnection(conn, engine.Options{RequireIdentity: l.options.RequireIdentity})
+	p.latest.Store(accepted.link)
 	if n.config.NewPeerValue != nil {
 		p.value = n.config.NewPeerValue()
 	}
@@ -159,8 +159,8 @@ func (l *Listener) accept(conn transport.Conn) {
 	if dialect != nil {
 		ctx, cancel := context.WithTimeout(p.lifetime, l.transportOptions().HandshakeTimeout)
 		defer cancel()
-		if err = dialect.Welcome(ctx, accepted.conn, n.Fingerprint()); err != nil {
-			n.config.Logger.Info("handshake refused", "peer", accepted.address, "cause", fault.Excerpt(err.Error()))
+		if err = dialect.Welcome(ctx, accepted.Conn, n.Fingerprint()); err != nil {
+			n.config.Logger.Info("handshake refused", "peer", accepted.Address, "cause", fault.Excerpt(err.Error()))
 		}
 	}
 	if err != nil || !n.remember(p) {

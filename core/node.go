@@ -26,9 +26,10 @@ var errNodeClosed = errors.New("the node is closed")
 type Node struct {
 	config    Config // with its defaults filled in
 	own       atomic.Pointer[ownCertificate]
-	host      *engine.Host
+	engine    *engine.Node
 	handlers  workers.Pool[handlerTask]
 	local     *Peer
+	self      *engine.Local // the endpoint of local
 	arrivals  atomic.Uint64
 	closeOnce sync.Once
 
@@ -53,11 +54,14 @@ func NewNode(config Config) (*Node, error) {
 	}
 	n := &Node{
 		config:    config,
-		host:      engine.NewHost(engine.Limits(config.Limits), config.Logger),
+		engine:    engine.NewNode(engine.Limits(config.Limits), config.Logger),
 		listeners: make(map[*Listener]struct{}),
 		peers:     make(map[*Peer]struct{}),
 	}
-	n.host.Services, n.config.Identities = services, nil
+	n.engine.Services, n.config.Identities = services, nil
+	n.lifetime, n.end = context.WithCancel(context.Background())
+	n.local = n.newPeer()
+	n.self = engine.NewSelf(n.engine, engine.Options{Owner: n.local})
 	err = n.Update(Update{
 		IdentityFile: config.IdentityFile, CertFile: config.CertFile, KeyFile: config.KeyFile, Certificate: config.Certificate,
 		Identities: config.Identities,
@@ -65,16 +69,13 @@ func NewNode(config Config) (*Node, error) {
 	if err = cmp.Or(err, n.registerBuiltins()); err != nil {
 		return nil, err
 	}
-	n.lifetime, n.end = context.WithCancel(context.Background())
 
-	n.local = n.newPeer()
-	loop := engine.NewLoop(n.host, engine.Options{Owner: n.local, Fingerprint: n.Fingerprint()})
-	n.local.latest.Store(&link{conn: loop, address: "local", certificate: n.own.Load().leaf})
 	return n, nil
 }
 
 // Local returns the node itself as a peer. Calls to it use no socket, and are
-// otherwise checked as remote ones are. It lasts as long as the node: its Close
+// otherwise checked as remote ones are, with the node's own certificate. To pass
+// on the calls of others, use [Node.OnBehalfOf] instead. It lasts as long as the node: its Close
 // does nothing, and OnConnect and OnDisconnect do not report it.
 func (n *Node) Local() *Peer { return n.local }
 
@@ -108,19 +109,19 @@ func (n *Node) Drain(ctx context.Context) error {
 		l.refuse()
 	}
 	var cut atomic.Bool
-	drain := func(conn *engine.Conn) {
-		if !conn.Drain(ctx) {
+	drain := func(e endpoint) {
+		if !e.Drain(ctx) {
 			cut.Store(true)
 		}
 	}
 	// Nothing closes before all are done: a handler may still need any peer, or the node itself.
 	inParallel(peers, func(p *Peer) {
 		p.stopRedialing()
-		p.eachLink(drain)
+		p.eachEndpoint(drain)
 	})
-	n.host.AwaitSurvivors(ctx)
-	drain(n.local.current().conn)
-	if !n.host.AwaitSurvivors(ctx) {
+	n.engine.AwaitDetached(ctx)
+	drain(n.self)
+	if !n.engine.AwaitDetached(ctx) {
 		cut.Store(true)
 	}
 	_ = n.Close() // It never fails.
@@ -136,14 +137,14 @@ func (n *Node) Drain(ctx context.Context) error {
 func (n *Node) Close() error {
 	n.closeOnce.Do(func() {
 		listeners, peers := n.stopAdmitting()
-		n.local.current().conn.Close()
+		n.self.Close()
 		n.local.depart()
 		inParallel(peers, (*Peer).close)
 		for _, l := range listeners {
 			_ = l.Close()
 		}
 		n.handlers.Close()
-		n.host.Close()
+		n.engine.Close()
 	})
 	return nil
 }
@@ -161,7 +162,7 @@ func (n *Node) isClosed() bool { return n.lifetime.Err() != nil }
 func (n *Node) enlist(l *Listener) error {
 	n.mu.Lock()
 	closed := n.isClosed()
-	n.host.Registry.Freeze()
+	n.engine.Registry.Freeze()
 	n.listeners[l] = struct{}{}
 	n.mu.Unlock()
 	if closed {
@@ -177,20 +178,20 @@ func (n *Node) admits(l *Listener) bool {
 	return n.hasRoom(l)
 }
 
-// hasRoom reports whether l, or with nil a dial, may add a peer. It needs n.mu.
+// hasRoom reports whether l, or with nil a proxy, may add a peer. It needs n.mu.
 func (n *Node) hasRoom(l *Listener) bool {
-	return !n.isClosed() && (l == nil || !l.closed && n.accepted < n.config.Limits.MaxConnections)
+	return !n.isClosed() && (l == nil || !l.closed) && n.accepted < n.config.Limits.MaxConnections
 }
 
 // remember makes p the node's, unless it came too late or is one too many.
 func (n *Node) remember(p *Peer) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if !n.hasRoom(p.listener) {
+	if n.isClosed() || !p.Dialed() && !n.hasRoom(p.listener) {
 		return false
 	}
 	n.peers[p] = struct{}{}
-	if p.listener != nil {
+	if !p.Dialed() {
 		n.accepted++
 	}
 	return true
@@ -199,10 +200,10 @@ func (n *Node) remember(p *Peer) bool {
 func (n *Node) forget(p *Peer) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	delete(n.peers, p)
-	if p.listener != nil {
+	if _, known := n.peers[p]; known && !p.Dialed() {
 		n.accepted--
 	}
+	delete(n.peers, p)
 }
 
 func (n *Node) transportOptions() transport.Options {

@@ -93,16 +93,16 @@ func (n *Node) add(op Operation, respond func(*Request)) error {
 	if err != nil {
 		return err
 	}
-	return n.host.Registry.Add(entry)
+	return n.engine.Registry.Add(entry)
 }
 
-func (n *Node) addPlumbing(op Operation, respond engine.Responder) (*engine.Entry, error) {
+func (n *Node) addControl(op Operation, respond engine.Responder) (*engine.Entry, error) {
 	entry, err := registry.NewEntry(registry.Spec(op), registry.Local, respond)
 	if err != nil {
 		return nil, err
 	}
-	entry.Plumbing = true
-	return entry, n.host.Registry.Add(entry)
+	entry.Control = true
+	return entry, n.engine.Registry.Add(entry)
 }
 
 func responder(respond func(*Request)) engine.Responder {

@@ -10,10 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/alknet-go/alknet/core/internal/credentials"
 	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
-	"github.com/alknet-go/alknet/core/internal/transport"
 )
 
 // A State says whether a peer is connected.
@@ -31,13 +29,15 @@ const (
 // A Peer is the node at the other end of a connection, whichever side dialed.
 // One that was dialed outlasts its connections. It is safe for concurrent use.
 type Peer struct {
-	node     *Node
-	listener *Listener    // nil unless it was accepted
-	dialer   *dialer      // nil unless it was dialed
-	room     *engine.Conn // for calls between connections; nil unless it is redialed
-	value    any
-	arrival  atomic.Uint64 // its place among the node's peers, from 1, once it has been announced
-	latest   atomic.Pointer[link]
+	node      *Node
+	listener  *Listener    // nil unless it was accepted
+	dialer    *dialer      // nil unless it was dialed
+	proxy     *Proxy       // nil unless it is a stated caller
+	route     engine.Route // nil if calls go to the latest link
+	value     any
+	arrival   atomic.Uint64 // its place among the node's peers, from 1, once it has been announced
+	forwarded atomic.Int64  // calls of its imported operations that are in flight
+	latest    atomic.Pointer[link]
 
 	// lifetime ends with Close, and with the node's.
 	lifetime context.Context
@@ -49,75 +49,37 @@ type Peer struct {
 	imports []ImportOptions
 }
 
-// A link is one of a peer's connections.
-type link struct {
-	conn        *engine.Conn
-	transport   transport.Conn // nil for the node itself
-	address     string
-	certificate *x509.Certificate
-	token       string // of the requests that name none
-}
-
-// Close is for a link that has lost the race of a dial.
-func (l *link) Close() { l.conn.Close() }
-
 func (n *Node) newPeer() *Peer {
 	p := &Peer{node: n, done: make(chan struct{}), links: make(map[*link]struct{})}
 	p.lifetime, p.end = context.WithCancel(n.lifetime)
 	return p
 }
 
-func (p *Peer) newLink(t transport.Conn, options engine.Options) *link {
-	l := &link{transport: t, address: t.RemoteAddr(), certificate: t.Certificate()}
-	if options.Owner, options.Room = p, p.room; l.certificate != nil {
-		options.Fingerprint = credentials.Fingerprint(l.certificate.Raw)
-	}
-	l.conn = engine.New(p.node.host, t, options)
-	return l
-}
-
-// run serves a link until it ends, or closes it at once if the peer has been closed.
-func (p *Peer) run(l *link) {
-	p.latest.CompareAndSwap(nil, l)
-	p.mu.Lock()
-	p.links[l] = struct{}{}
-	if p.lifetime.Err() != nil {
-		l.transport.Close()
-	}
-	p.mu.Unlock()
-	go func() {
-		l.conn.Run()
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		delete(p.links, l)
-	}()
-}
-
-// eachLink waits for f on each of the links that have not ended, in parallel.
-func (p *Peer) eachLink(f func(*engine.Conn)) {
+// eachEndpoint waits for f on each of the links that have not ended, in parallel.
+func (p *Peer) eachEndpoint(f func(endpoint)) {
 	p.mu.Lock()
 	links := slices.Collect(maps.Keys(p.links))
 	p.mu.Unlock()
-	inParallel(links, func(l *link) { f(l.conn) })
+	inParallel(links, func(l *link) { f(l.endpoint) })
 }
 
 // watch reports an accepted peer's one connection, from its start to its end.
-func (p *Peer) watch(l *link) {
+func (p *Peer) watch(c *connection) {
 	// What a host does first with a new peer works better once that has negotiated.
 	const patience = 250 * time.Millisecond
 	select {
-	case <-l.conn.Settled():
-	case <-l.conn.Retired():
+	case <-c.Settled():
+	case <-c.Retired():
 	case <-time.After(patience):
 	}
 	p.arrive()
 	ended := make(chan *Error, 1)
 	go func() {
-		<-l.conn.Retired()
-		p.dropImports(l)
-		<-l.conn.Done()
+		<-c.Retired()
+		p.dropImports(c.Conn)
+		<-c.Done()
 		p.depart()
-		ended <- p.reason(l, false)
+		ended <- c.reason(false)
 	}()
 	p.announce(nil)
 	p.announce(<-ended)
@@ -131,8 +93,8 @@ func (p *Peer) depart() {
 	close(p.done)
 }
 
-func (p *Peer) reason(l *link, redialing bool) *Error {
-	cause := l.conn.Err().Unwrap()
+func (c *connection) reason(redialing bool) *Error {
+	cause := c.Err().Unwrap()
 	reason := fault.ConnectionLost(cause, fmt.Sprintf("connection closed: %v", cause))
 	reason.Retryable = redialing
 	return reason
@@ -155,8 +117,6 @@ func (p *Peer) announce(reason *Error) {
 
 func (p *Peer) current() *link { return p.latest.Load() }
 
-func (p *Peer) owner() *Node { return p.node }
-
 // Address returns the peer's host and port, a socket's file, or "local" for the node itself.
 func (p *Peer) Address() string { return p.current().address }
 
@@ -164,7 +124,7 @@ func (p *Peer) Address() string { return p.current().address }
 func (p *Peer) Dialed() bool { return p.dialer != nil }
 
 // IsLocal reports whether the peer is the node itself, as with [Node.Local].
-func (p *Peer) IsLocal() bool { return p.current().transport == nil }
+func (p *Peer) IsLocal() bool { return p == p.node.local }
 
 // Value returns what [WithPeerValue] or [Config.NewPeerValue] gave, or nil.
 func (p *Peer) Value() any { return p.value }
@@ -174,10 +134,10 @@ func (p *Peer) Value() any { return p.value }
 func (p *Peer) Certificate() *x509.Certificate { return p.current().certificate }
 
 // Fingerprint returns the pin of the peer's certificate, or "" if it has none.
-func (p *Peer) Fingerprint() string { return p.current().conn.Fingerprint }
+func (p *Peer) Fingerprint() string { return p.current().fingerprint }
 
 // Extensions returns the protocol extensions in use. A plain peer has none.
-func (p *Peer) Extensions() []string { return p.current().conn.Extensions() }
+func (p *Peer) Extensions() []string { return p.current().endpoint.Extensions() }
 
 // State returns the peer's state now. [Config.OnConnect] and [Config.OnDisconnect] hear of changes.
 func (p *Peer) State() State {
@@ -191,14 +151,14 @@ func (p *Peer) State() State {
 	}
 }
 
-func (p *Peer) redials() bool { return p.room != nil && p.lifetime.Err() == nil }
+func (p *Peer) redials() bool { return p.dialer != nil && !p.dialer.once && p.lifetime.Err() == nil }
 
 // Done is closed when the peer is [StateClosed], and its connections have ended.
 func (p *Peer) Done() <-chan struct{} { return p.done }
 
 // Err returns nil while the peer is [StateConnected]. Then it is "connection closed",
 // and wraps the cause.
-func (p *Peer) Err() error { return asError(p.current().conn.Err()) }
+func (p *Peer) Err() error { return asError(p.current().endpoint.Err()) }
 
 // Close ends the connection, and any redialing. Calls in flight fail, in both
 // directions. Replies and casts that were already made get up to half a second to arrive.
@@ -212,13 +172,16 @@ func (p *Peer) Close() error {
 
 func (p *Peer) close() {
 	p.stopRedialing()
-	p.eachLink((*engine.Conn).Close)
+	p.eachEndpoint(endpoint.Close)
+	if p.proxy != nil {
+		_ = p.proxy.Close() // It never fails.
+	}
 }
 
 func (p *Peer) stopRedialing() {
 	p.end()
-	if p.room != nil {
-		p.room.Close()
+	if p.dialer != nil && p.dialer.route != nil {
+		p.dialer.route.Close()
 	}
 }
 

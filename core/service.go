@@ -30,7 +30,7 @@ type Agreement = registry.Agreement
 
 // Services returns the agreement on each service that either side has declared.
 // A plain peer declares none.
-func (p *Peer) Services() map[string]Agreement { return p.current().conn.Services() }
+func (p *Peer) Services() map[string]Agreement { return p.current().endpoint.Services() }
 
 func copyServices(services map[string]Service) (map[string]Service, error) {
 	copied := make(map[string]Service, len(services))

@@ -29,7 +29,7 @@ type Session struct {
 // NewSession returns an empty session, whose operations may have any authority.
 // From then on no operation can be registered with the node itself.
 func (n *Node) NewSession() *Session {
-	n.host.Registry.Freeze()
+	n.engine.Registry.Freeze()
 	return &Session{node: n}
 }
 
@@ -46,7 +46,7 @@ func (s *Session) Register(op Operation, respond func(*Request)) error {
 	op.Internal = true
 	entry, err := registry.NewEntry(registry.Spec(op), registry.Session, responder(respond))
 	if err == nil {
-		err = s.node.host.Registry.Reserves(entry)
+		err = s.node.engine.Registry.Reserves(entry)
 	}
 	if err == nil && s.creator != nil {
 		err = entry.CheckCreatedBy(s.creator)

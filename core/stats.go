@@ -20,7 +20,7 @@ type Counters struct {
 // Stats returns a snapshot of the counters.
 func (n *Node) Stats() Stats {
 	stats := Stats{Connections: len(n.Peers())}
-	stats.Calls.InFlight, stats.Calls.Results = n.host.Called.Snapshot()
-	stats.Requests.InFlight, stats.Requests.Results = n.host.Served.Snapshot()
+	stats.Calls.InFlight, stats.Calls.Results = n.engine.Calls.Snapshot()
+	stats.Requests.InFlight, stats.Requests.Results = n.engine.Requests.Snapshot()
 	return stats
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 
@@ -23,10 +24,11 @@ type Stream engine.Call
 // w is not woken again while items remain. A cast's one result is null.
 func Start(t Target, shape Shape, operation string, input json.RawMessage, w Waker, options ...CallOption) (*Stream, error) {
 	p := engine.Params{Operation: operation, Input: input}
-	if err := fill(&p, t, shape, options); err != nil {
+	to, err := destinationOf(t)
+	if err = cmp.Or(err, fill(&p, shape, options)); err != nil {
 		return nil, err
 	}
-	call, err := startOn(t, &p, w)
+	call, err := to.start(&p, w)
 	return (*Stream)(call), err
 }
 

@@ -26,8 +26,8 @@ type ownCertificate struct {
 	fingerprint string
 }
 
-// Update applies all of u or, after an error, none. New connections get the new
-// certificate. The new table holds from the next request, on every connection.
+// Update applies all of u or, after an error, none. New connections, and calls on
+// [Node.Local], get the new certificate. The new table holds from the next request, on every connection.
 func (n *Node) Update(u Update) error {
 	table, err := newTable(u.Identities)
 	own := n.own.Load()
@@ -38,16 +38,24 @@ func (n *Node) Update(u Update) error {
 			own.leaf, err = x509.ParseCertificate(own.certificate.Certificate[0])
 		}
 		if err == nil {
-			n.own.Store(own)
+			n.useCertificate(own)
 		}
 	}
 	if err != nil {
 		return fault.New(CodeInvalidInput, "%w", err)
 	}
 	if u.Identities != nil {
-		n.host.Identities.Store(table)
+		n.engine.Identities.Store(table)
 	}
 	return nil
+}
+
+func (n *Node) useCertificate(own *ownCertificate) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.own.Store(own)
+	n.self.SetFingerprint(own.fingerprint)
+	n.local.latest.Store(&link{endpoint: n.self, address: "local", certificate: own.leaf, fingerprint: own.fingerprint})
 }
 
 // Fingerprint returns the pin of the node's certificate: "SHA256:" and its digest.

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 
 	"github.com/alknet-go/alknet/core"
@@ -19,7 +20,8 @@ type node struct {
 	observer sink
 	log      logbook
 	// self stands for the node where it is the target or the source of a call.
-	self peer
+	self          peer
+	statedCallers func() *peer
 
 	interceptor atomic.Pointer[operation]
 
@@ -98,6 +100,7 @@ func newNode(config *nodeConfig, observer *C.bridge_sink) (*node, error) {
 	n.threads.handlers.init(threads)
 	n.threads.others = make(chan struct{}, threads)
 	n.self.init(n, n.handle)
+	n.statedCallers = sync.OnceValue(n.newStatedCallers)
 
 	err := n.observer.init(n, observer)
 	if err != nil {

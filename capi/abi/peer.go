@@ -60,8 +60,20 @@ func (n *node) peerOf(connection *core.Peer) *peer {
 	if connection.IsLocal() {
 		return &n.self
 	}
-	p, _ := connection.Value().(*peer)
+	p, connected := connection.Value().(*peer)
+	if !connected {
+		return n.statedCallers()
+	}
 	p.attach(connection)
+	return p
+}
+
+// newStatedCallers returns the one peer that stands for all callers of a [core.Proxy]. None can be called back.
+func (n *node) newStatedCallers() *peer {
+	p := new(peer).init(n, handles.reserve())
+	if !p.enlist() {
+		p.scope.shut()
+	}
 	return p
 }
 

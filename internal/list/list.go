@@ -50,6 +50,13 @@ func (l *List[T]) Remove(link *Link[T]) bool {
 	return true
 }
 
+// Leave takes the link out of its list, if it is in one.
+func (link *Link[T]) Leave() {
+	if link.list != nil {
+		link.list.Remove(link)
+	}
+}
+
 // Pop removes and returns the oldest member.
 func (l *List[T]) Pop() (owner T, ok bool) {
 	if l.first == nil {

@@ -1,121 +1,269 @@
 package engine
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
+	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
-	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
-// A Call is a request of ours. The host polls it to its end, or aborts it.
-// It is safe for concurrent use.
+type callState uint8
+
+const (
+	// A waiting call has no attempt, and its route is to find it an endpoint.
+	callWaiting callState = iota
+	// A running call has an attempt that has not ended.
+	callRunning
+	// A detached call runs on, but the host has been given an outcome and its results are dropped.
+	callDetached
+	// An ended call has its outcome, and perhaps results that the host has yet to poll.
+	callEnded
+)
+
+// A Call is what the user started. It has one end, however many attempts it
+// takes. The host polls it to that end, or aborts it. It is safe for concurrent use.
 type Call struct {
-	flight
-	once     bool // it takes only the first result
-	reusable bool // no timer or goroutine of the engine's knows it after its result
+	node     *Node
+	route    Route
+	counters *Counters // nil if it is not counted
+	size     int       // what it costs a budget while it is kept unsent
+	mode     Mode
+	control  bool
 
-	// Guarded by conn.mu.
-	counted   bool // it is the host's, and not the protocol's own
-	ended     bool // the peer has no more part in it
-	abandoned bool // the host has no more part in it, and it runs on
-	released  bool // it no longer counts against the limits
-	output    result
-	err       *fault.Error // what follows the last result; nil for a clean end
+	// While the call has an attempt, the mutex of that attempt's endpoint guards
+	// the fields below, so that a result takes one lock and not two. Otherwise mu
+	// does. The method lock takes the right one.
+	attempt atomic.Pointer[attempt]
+	mu      mutex
 
-	held  *held      // until it is sent
-	plain *plainCall // nil if the peer has the credit extension
-	child *child     // nil unless it is nested
-	moved *Call      // see moveTo
+	state  callState
+	input  inputState
+	output []byte       // the one result, unless it subscribes
+	err    *fault.Error // what follows the last result; nil for a clean end
+	notifier
+
+	kept   *Params     // nil unless it could not be sent at once
+	queued *queuedCall // nil unless it is in a CallQueue
+	child  *child      // nil unless it is nested
+
+	firstAttempt attempt // most calls have no other
+}
+
+var spareCalls = sync.Pool{New: func() any { return new(Call) }}
+
+// Start makes a call without blocking. w is woken whenever Poll has news.
+func (n *Node) Start(route Route, p *Params, w Waker) (*Call, *fault.Error) {
+	call, _ := spareCalls.Get().(*Call)
+	call.node, call.route, call.mode, call.control, call.waker = n, route, p.Mode, p.control, w
+	call.size = exchangeCost + len(p.Input) + len(p.Meta)
+	if p.Publish {
+		call.input = inputOpen
+	}
+	if !p.control && !p.ForAnother {
+		call.counters = &n.Calls
+		call.counters.begin()
+	}
+
+	p.Operation = strings.TrimPrefix(p.Operation, "/")
+	err := p.check(n.MaxDepth)
+	now := time.Now()
+	if p.Deadline.IsZero() && p.Mode != Subscribe && !p.Publish {
+		p.Deadline = now.Add(n.CallTimeout)
+	}
+	call.mu.Lock()
+	defer call.mu.unlockAndWake()
+	if err == nil && p.parent != nil {
+		err = call.joinParent(p)
+	}
+	if err == nil {
+		err = call.dispatch(nil, p, now)
+	}
+	if err != nil {
+		call.waker = nil
+		call.end(err)
+		return nil, err
+	}
+	return call, nil
+}
+
+// Resume sends a call that has left a [CallQueue] to an endpoint, or with nil back to its route.
+func (call *Call) Resume(to *Endpoint) {
+	call.mu.Lock()
+	defer call.mu.unlockAndWake()
+	if call.attempt.Load() != nil || call.state != callWaiting {
+		return
+	}
+	call.leaveQueue()
+	if err := call.dispatch(to, call.kept, time.Now()); err != nil {
+		call.end(err)
+	}
+}
+
+// dispatch starts an attempt on an endpoint, or with nil on the one that the route
+// picks, or leaves the call waiting. It needs call.mu, which after success may no longer guard the call.
+func (call *Call) dispatch(to *Endpoint, p *Params, now time.Time) (err *fault.Error) {
+	for ; ; to = nil {
+		if to == nil {
+			if to, err = call.route.Pick(call, now); err != nil {
+				return err
+			}
+		}
+		if to == nil {
+			call.wait(p, now)
+			return nil
+		}
+		if failure := to.startAttempt(call, p, now); failure.Err == nil || !call.route.Retry(failure) {
+			return failure.Err
+		}
+	}
+}
+
+// keep copies the parameters, whose input is the host's only until Start returns.
+func (call *Call) keep(p *Params) {
+	if call.kept == nil {
+		kept := *p
+		kept.Input, kept.Meta = bytes.Clone(p.Input), bytes.Clone(p.Meta)
+		call.kept = &kept
+	}
+}
+
+// lock takes the mutex that guards the call, and returns it.
+func (call *Call) lock() *mutex {
+	for {
+		a, mu := call.attempt.Load(), &call.mu
+		if a != nil {
+			mu = &a.endpoint.mu
+		}
+		mu.Lock()
+		if call.attempt.Load() == a {
+			return mu
+		}
+		mu.Unlock()
+	}
+}
+
+// guard returns the mutex that lock took.
+func (call *Call) guard() *mutex {
+	if a := call.attempt.Load(); a != nil {
+		return &a.endpoint.mu
+	}
+	return &call.mu
+}
+
+// attemptEnded gives the call back to its route, or else ends it.
+func (call *Call) attemptEnded(a *attempt, failure Failure, by ender) {
+	if call.state == callDetached {
+		a.release()
+	}
+	// Only a call that has kept its parameters can be sent again.
+	if failure.Err == nil || by != byPeer || call.state != callRunning || call.kept == nil || !call.route.Retry(failure) {
+		call.end(failure.Err)
+		return
+	}
+	a.release()
+	call.state = callWaiting
+	call.attempt.Store(nil)
+	a.endpoint.mu.wake(wakeFunc(func() { call.Resume(nil) }))
+}
+
+// end is the one way into callEnded. The call has no attempt, or that has ended.
+func (call *Call) end(outcome *fault.Error) {
+	detached := call.state == callDetached
+	call.state = callEnded
+	call.leaveQueue()
+	if call.counters != nil {
+		call.counters.end(outcome)
+	}
+	if call.child != nil {
+		call.leaveParent()
+	}
+	if !detached {
+		call.err = outcome
+		call.notify(call.guard())
+	}
+}
+
+// cancel ends the call from this side, and puts reason ahead of the items that were not polled.
+func (call *Call) cancel(reason *fault.Error) {
+	a := call.attempt.Load()
+	if a != nil {
+		a.discardItems()
+	}
+	switch call.state {
+	case callWaiting:
+		call.end(reason)
+	case callRunning, callDetached:
+		a.end(reason, byUs)
+	case callEnded:
+		call.err = reason
+		call.notify(call.guard())
+	}
+}
+
+func (call *Call) stop(reason *fault.Error) {
+	mu := call.lock()
+	defer mu.unlockAndWake()
+	if a := call.attempt.Load(); a != nil {
+		a.end(reason, byUs)
+	}
+}
+
+// detach gives the host its outcome, and lets the attempt run to its end unread.
+func (call *Call) detach(outcome *fault.Error) {
+	a := call.attempt.Load()
+	call.state, call.err = callDetached, outcome
+	for !a.in.empty() {
+		a.takeItem(nil)
+	}
+	if a.deadline.IsZero() { // Nobody is left to stop it.
+		a.deadline = time.Now().Add(call.node.CallTimeout)
+		a.endpoint.deadlines.add(&a.exchange)
+	}
+	call.notify(call.guard())
 }
 
 // TakesOne reports whether the call ends with its first result.
-func (call *Call) TakesOne() bool { return call.once }
-
-// receive handles an event that came on l, which may be any lane.
-func (call *Call) receive(l *lane, m *wire.Message, size int) {
-	switch m.Kind {
-	case wire.Responded:
-		call.receiveResult(l, result{m.Value, size})
-	case wire.Failed:
-		call.cut(m.Err)
-	case wire.Aborted:
-		call.cut(&fault.Error{Code: fault.Aborted, Message: "aborted by the handler", Remote: true})
-	case wire.Completed:
-		if call.once {
-			call.cut(fault.New(fault.Internal, "the subscription ended without an item, so the call has no result"))
-		} else {
-			call.cut(nil)
-		}
-	case wire.Credited:
-		call.addCredit(m.Credit)
-	case wire.Requested, wire.Published, wire.Pinged, wire.Unknown:
-	}
-}
-
-// receiveResult may release Conn.mu, to wait for the consumer.
-func (call *Call) receiveResult(l *lane, r result) {
-	var refusal *fault.Error
-	switch {
-	case call.abandoned && !call.once:
-		call.replenish(r.size)
-	case call.abandoned:
-	case !call.once:
-		refusal = call.put(l, r)
-	case call.conn.account.Reserve(r.size, budget.Finish):
-		call.output = result{wire.Keep(r.value), r.size}
-	default:
-		refusal = overBudget(r.size)
-	}
-	if refusal != nil {
-		refusal.Retryable = false // The handler has run.
-		call.giveUp(refusal)
-	}
-	if call.plain != nil && !call.ended {
-		call.notePlainResult(l)
-	}
-	if call.once {
-		call.cut(nil)
-	}
-}
+func (call *Call) TakesOne() bool { return call.mode != Subscribe }
 
 // Poll returns the next result. It returns nothing if there is none yet, and
 // after the last one [io.EOF] or a *fault.Error.
 func (call *Call) Poll() ([]byte, error) {
-	call = call.lock()
-	defer call.conn.unlock()
+	mu := call.lock()
+	defer mu.unlockAndWake()
 	return call.poll(nil)
 }
 
 // Receive is Poll that waits. It may put the result in buffer, which may be nil.
 func (call *Call) Receive(buffer []byte) ([]byte, error) {
 	for {
-		call = call.lock()
-		value, err := call.poll(buffer)
-		if value != nil || err != nil {
-			call.conn.unlock()
+		mu := call.lock()
+		if value, err := call.poll(buffer); value != nil || err != nil {
+			mu.unlockAndWake()
 			return value, err
 		}
-		call.conn.await(&call.changed)
-		call.conn.unlock()
+		mu.unlockUntil(&call.changed)
 	}
 }
 
 func (call *Call) poll(buffer []byte) ([]byte, error) {
-	value := call.output.value
-	if call.once {
-		call.output.value = nil
-	} else {
-		value = call.take(buffer)
-	}
-	if call.ended && call.in.empty() {
-		call.release()
+	value := call.output
+	call.output = nil
+	if a := call.attempt.Load(); a != nil {
+		if a.in != nil {
+			value = a.takeItem(buffer)
+		}
+		if call.state == callEnded && a.in.empty() {
+			a.release()
+		}
 	}
 	switch {
-	case value != nil || !call.ended && !call.abandoned:
+	case value != nil, call.state == callWaiting, call.state == callRunning:
 		return value, nil
 	case call.err != nil:
 		return nil, call.err
@@ -127,20 +275,23 @@ func (call *Call) poll(buffer []byte) ([]byte, error) {
 // Abort ends the call here and at the peer, and drops the items that were not
 // polled. A result or an end that is all that is left to poll is kept.
 func (call *Call) Abort(cause error) {
-	call = call.lock()
-	defer call.conn.unlock()
+	mu := call.lock()
+	defer mu.unlockAndWake()
+	a := call.attempt.Load()
 	switch {
-	case call.abandoned:
+	case call.state == callDetached:
 		return
-	case !call.ended && call.outlivesParent():
-		call.abandon(Cancelled(cause))
+	case call.state == callRunning && call.outlivesParent():
+		call.detach(Cancelled(cause))
 		return
-	case !call.ended && call.held != nil && errors.Is(cause, context.DeadlineExceeded):
-		call.expire()
-	case !call.ended || !call.in.empty():
-		call.drop(Cancelled(cause))
+	case call.queued != nil && errors.Is(cause, context.DeadlineExceeded):
+		call.cancel(call.queued.waitedInVain())
+	case call.state != callEnded, a != nil && !a.in.empty():
+		call.cancel(Cancelled(cause))
 	}
-	call.release()
+	if a != nil {
+		a.release()
+	}
 }
 
 // Cancelled is the error of a call whose context ended with cause.
@@ -151,165 +302,6 @@ func Cancelled(cause error) *fault.Error {
 	return fault.Because(cause, fault.Aborted, "aborted")
 }
 
-// abandon gives the host its outcome, and lets the call run to its end unread.
-func (call *Call) abandon(outcome *fault.Error) {
-	call.abandoned, call.err = true, outcome
-	for !call.in.empty() {
-		call.take(nil)
-	}
-	if call.deadline.IsZero() { // Nobody is left to stop it.
-		call.deadline = time.Now().Add(call.conn.host.CallTimeout)
-		call.conn.deadlines.add(&call.flight)
-	}
-	call.tell()
-}
-
-func (call *Call) expire() {
-	switch room := call.conn.room; {
-	case room != nil:
-		call.drop(fault.New(fault.Unavailable, "not connected in time: %w", room.absence))
-	case call.plain != nil && call.plain.streamEnded && !call.once:
-		call.drop(cutShort())
-	default:
-		call.drop(timedOut())
-	}
-}
-
-func (call *Call) cancel(reason *fault.Error) { call.giveUp(reason) }
-
-// drop gives up, and puts reason ahead of the items that were not polled.
-func (call *Call) drop(reason *fault.Error) {
-	call.discard()
-	call.giveUp(reason)
-	if !call.abandoned {
-		call.err = reason
-		call.tell()
-	}
-}
-
-// giveUp ends the call and stops the peer's handler.
-func (call *Call) giveUp(reason *fault.Error) {
-	if call.ended {
-		return
-	}
-	call.cut(reason)
-	abort := &wire.Message{Kind: wire.Aborted, ID: call.id}
-	switch l := call.lane; {
-	case l == nil: // It was never sent.
-	case l.role != solo:
-		l.needsDelivery = true
-		l.withdraw(call.id)
-		l.notify(abort)
-	case call.out != nil && l.stream != nil:
-		// alkcall takes a reset for the end of the items, so the abort follows them.
-		// A handler that has stopped reading gets it on another stream.
-		l.needsDelivery = true
-		l.notify(abort)
-		call.conn.sendAlone(abort)
-	default:
-		// The reset stops a request that is still being sent, or a reply that is.
-		// A plain peer may not connect that to its handler, so it is told as well.
-		if l.reset(reason); l.stream != nil {
-			call.conn.sendAlone(abort)
-		}
-	}
-}
-
-func (call *Call) cut(reason *fault.Error) {
-	if call.ended {
-		return
-	}
-	c := call.conn
-	call.ended = true
-	call.unhold()
-	if call.counted {
-		c.host.Called.end(reason)
-	}
-	if call.lane != nil {
-		delete(c.calls, call.id)
-		if call.counted {
-			c.unanswered--
-		}
-	}
-	call.land()
-	if call.plain != nil {
-		call.plain.stop()
-	}
-	if call.child != nil && call.child.stopCascade != nil {
-		call.child.stopCascade()
-	}
-	if call.abandoned {
-		call.release()
-		return
-	}
-	call.err = reason
-	call.tell()
-}
-
-func (call *Call) release() {
-	if !call.released {
-		call.released = true
-		call.conn.calling--
-		call.conn.account.Release(call.output.size)
-	}
-}
-
-var errCallOver = fault.Because(context.Canceled, fault.Aborted, "the call has ended; its outcome says how")
-
-// Send sends an item of the call's input stream. While the handler is behind it
-// waits, or without wait returns false, and the waker hears when to try again.
-// An item that cannot be sent ends the call, which would otherwise have a hole.
-func (call *Call) Send(item []byte, wait bool) (sent bool, err *fault.Error) {
-	mistake := wire.CheckValue(item, call.conn.host.MaxDepth)
-	for {
-		call = call.lock()
-		switch {
-		case call.out == nil:
-			err = fault.New(fault.InvalidInput, "the call has no input stream")
-		case call.ended && call.err != nil:
-			err = call.err
-		case call.ended:
-			err = errCallOver
-		case call.out.closed:
-			err = fault.New(fault.InvalidInput, "the input stream has been ended")
-		case mistake != nil:
-			err = fault.New(fault.InvalidInput, "item is %w", mistake)
-			call.drop(err)
-		default:
-			if sent, err = call.offer(wire.Published, item, wait); err != nil {
-				call.drop(err)
-			}
-		}
-		if sent || err != nil || !wait {
-			call.conn.unlock()
-			return sent, err
-		}
-		call.conn.await(&call.changed)
-		call.conn.unlock()
-	}
-}
-
-// CloseSend ends the call's input stream. It may be repeated.
-func (call *Call) CloseSend() *fault.Error {
-	call = call.lock()
-	defer call.conn.unlock()
-	switch {
-	case call.out == nil:
-		return fault.New(fault.InvalidInput, "the call has no input stream")
-	case call.ended || call.out.closed:
-	case call.held != nil:
-		call.out.closed, call.held.params.noItems = true, true
-	default:
-		call.endInput()
-	}
-	call.changed.fire()
-	return nil
-}
-
-func (call *Call) endInput() {
-	call.out.closed = true
-	call.lane.notify(&wire.Message{Kind: wire.Completed, ID: call.id})
-	if call.lane.role == solo && call.plain != nil {
-		call.lane.closeWrite()
-	}
+func timedOut() *fault.Error {
+	return fault.Because(context.DeadlineExceeded, fault.Timeout, "deadline exceeded")
 }

@@ -5,33 +5,33 @@ import (
 	"time"
 )
 
-// deadlines keeps a connection's flights behind one timer. Most flights land
+// deadlines keeps an endpoint's exchanges behind one timer. Most of them end
 // long before that fires, so they are put in order only when it does.
-// Conn.mu guards it.
+// The endpoint's mutex guards it.
 type deadlines struct {
-	fresh  []*flight // added since the timer last fired
-	sorted flightHeap
+	fresh  []*exchange // added since the timer last fired
+	sorted deadlineHeap
 	onDue  func()
 	timer  *time.Timer
 	armed  time.Time // when timer fires, never after the first deadline; or zero
 }
 
-func (d *deadlines) add(f *flight) {
-	d.fresh = append(d.fresh, f)
-	f.place = -int32(len(d.fresh)) //nolint:gosec // MaxInFlight bounds it.
-	d.arm(f.deadline)
+func (d *deadlines) add(x *exchange) {
+	d.fresh = append(d.fresh, x)
+	x.place = -int32(len(d.fresh)) //nolint:gosec // MaxInFlight bounds it.
+	d.arm(x.deadline)
 }
 
-func (d *deadlines) remove(f *flight) {
+func (d *deadlines) remove(x *exchange) {
 	switch {
-	case f.place > 0:
-		heap.Remove(&d.sorted, int(f.place-1))
-	case f.place < 0:
+	case x.place > 0:
+		heap.Remove(&d.sorted, int(x.place-1))
+	case x.place < 0:
 		last := len(d.fresh) - 1
 		moved := d.fresh[last]
-		d.fresh[-f.place-1], moved.place = moved, f.place
+		d.fresh[-x.place-1], moved.place = moved, x.place
 		d.fresh[last], d.fresh = nil, d.fresh[:last]
-		f.place = 0
+		x.place = 0
 	}
 }
 
@@ -54,12 +54,12 @@ func (d *deadlines) stopIfIdle() {
 	}
 }
 
-func (c *Conn) expireDue() {
-	c.mu.Lock()
-	defer c.unlock()
-	d, now := &c.deadlines, time.Now()
-	for _, f := range d.fresh {
-		heap.Push(&d.sorted, f)
+func (e *Endpoint) expireDue() {
+	e.mu.Lock()
+	defer e.mu.unlockAndWake()
+	d, now := &e.deadlines, time.Now()
+	for _, x := range d.fresh {
+		heap.Push(&d.sorted, x)
 	}
 	d.fresh, d.armed = nil, time.Time{}
 	for len(d.sorted) > 0 {
@@ -69,30 +69,30 @@ func (c *Conn) expireDue() {
 			return
 		}
 		d.remove(first)
-		first.flyer.expire()
+		first.owner.expire()
 	}
 }
 
-type flightHeap []*flight
+type deadlineHeap []*exchange
 
-func (h flightHeap) Len() int           { return len(h) }
-func (h flightHeap) Less(i, j int) bool { return h[i].deadline.Before(h[j].deadline) }
+func (h deadlineHeap) Len() int           { return len(h) }
+func (h deadlineHeap) Less(i, j int) bool { return h[i].deadline.Before(h[j].deadline) }
 
-func (h flightHeap) Swap(i, j int) {
+func (h deadlineHeap) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]
 	h[i].place, h[j].place = int32(i+1), int32(j+1) //nolint:gosec // MaxInFlight bounds them.
 }
 
-func (h *flightHeap) Push(x any) {
-	f, _ := x.(*flight)
-	*h = append(*h, f)
-	f.place = int32(len(*h)) //nolint:gosec // MaxInFlight bounds it.
+func (h *deadlineHeap) Push(added any) {
+	x, _ := added.(*exchange)
+	*h = append(*h, x)
+	x.place = int32(len(*h)) //nolint:gosec // MaxInFlight bounds it.
 }
 
-func (h *flightHeap) Pop() any {
+func (h *deadlineHeap) Pop() any {
 	last := len(*h) - 1
-	f := (*h)[last]
+	x := (*h)[last]
 	(*h)[last], *h = nil, (*h)[:last]
-	f.place = 0
-	return f
+	x.place = 0
+	return x
 }

@@ -6,7 +6,6 @@ import (
 
 	jsonv2 "github.com/goccy/go-json/v2"
 
-	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/registry"
 )
 
@@ -15,38 +14,9 @@ const DrainOperation = registry.BuiltinNamespace + "/drain"
 
 var errDraining = errors.New("the peer is draining")
 
-// parting is a connection's state on its way to an orderly end. Conn.mu guards it.
-type parting struct {
-	draining  bool  // we refuse new requests
-	retiredBy error // why we start no more calls, or nil
-	// unanswered counts the calls that were sent for the host and have not ended.
-	unanswered int
-	farewell   *Request // the peer's call of DrainOperation
-	calmer     signal   // a flight has ended
-}
-
-// A farewell answers [DrainOperation]. It can overtake casts, so it says how many there were.
-type farewell struct {
+// A drainAnswer can overtake casts, so it says how many there were.
+type drainAnswer struct {
 	Casts int64 `json:"casts"`
-}
-
-// retire turns new calls away, and those that were held.
-func (c *Conn) retire(cause error) {
-	if c.retiredBy != nil {
-		return
-	}
-	c.retiredBy = cause
-	close(c.retired)
-	for _, call := range c.held.Members() {
-		call.cut(c.notConnected())
-	}
-}
-
-func (c *Conn) notConnected() *fault.Error {
-	if c.transport == nil {
-		return fault.New(fault.Unavailable, "not connected: %w", c.retiredBy)
-	}
-	return fault.New(fault.Unavailable, "not connected to %s: %w", c.transport.RemoteAddr(), c.retiredBy)
 }
 
 // Drain refuses new requests, and returns once the connection has nothing in
@@ -56,49 +26,55 @@ func (c *Conn) Drain(ctx context.Context) bool {
 	c.draining = true
 	tell := c.agreed.drain
 	c.mu.Unlock()
-	var answer farewell
+	var answer drainAnswer
 	if tell {
 		// Without this, a request on its way could meet a closed connection, and
 		// its caller would not know that it never ran. ctx bounds it.
-		output, _ := c.Do(ctx, &Params{Operation: DrainOperation, Mode: Subscribe, plumbing: true})
+		output, _ := c.Do(ctx, &Params{Operation: DrainOperation, Mode: Subscribe, control: true})
 		_ = jsonv2.Unmarshal(output, &answer) // Without an answer, no cast is known to be coming.
 	}
 
 	c.mu.Lock()
-	defer c.unlock()
-	for c.closed == nil && (c.unanswered > 0 || c.serving > 0 || c.unsent > 0 || c.castsSeen < answer.Casts) && ctx.Err() == nil {
-		calmer := c.calmer.next()
-		c.unlock()
-		select {
-		case <-calmer:
-		case <-c.done:
-		case <-ctx.Done():
-		}
-		c.mu.Lock()
-	}
-	return ctx.Err() == nil
+	defer c.mu.unlockAndWake()
+	return c.awaitWork(ctx, func() bool { return c.isIdle() && c.output.unsent == 0 && c.casts.received >= answer.Casts })
 }
 
 // AnswerDrain serves [DrainOperation], as a [Responder].
 func AnswerDrain(r *Request) {
-	c := r.conn
-	c.mu.Lock()
-	defer c.unlock()
-	if c.transport == nil || c.retiredBy != nil {
-		c.wake(wakeFunc(func() { _ = r.Respond(nil) }))
+	c, ok := r.endpoint.link.(*Conn)
+	if !ok {
+		_ = r.Respond(nil) // The node has no need to tell itself.
 		return
 	}
+	c.mu.Lock()
+	defer c.mu.unlockAndWake()
+	if c.state == endpointClosed || c.peerIsDraining {
+		c.mu.wake(wakeFunc(func() { _ = r.Respond(nil) }))
+		return
+	}
+	c.peerIsDraining = true
 	c.retire(errDraining)
-	c.farewell = r
-	c.calmDown()
+	c.tasks.Go(func() {
+		c.mu.Lock()
+		c.awaitWork(context.Background(), func() bool { return c.unanswered == 0 })
+		output, _ := jsonv2.Marshal(drainAnswer{c.casts.sent}) // A number always encodes.
+		c.mu.unlockAndWake()
+		_ = r.Respond(output) // If it fails, the peer waits no more.
+	})
 }
 
-// calmDown is called when something that a drain waits for has ended.
-func (c *Conn) calmDown() {
-	c.calmer.fire()
-	if r := c.farewell; r != nil && c.unanswered == 0 {
-		c.farewell = nil
-		output, _ := jsonv2.Marshal(farewell{c.castsSent}) // A number always encodes.
-		c.wake(wakeFunc(func() { _ = r.Respond(output) })) // If it fails, the peer waits no more.
+func (e *Endpoint) isIdle() bool { return e.unanswered == 0 && e.unreleasedRequests == 0 }
+
+// awaitWork releases the mutex until done reports true, or the endpoint has closed. If ctx ends first, it returns false.
+func (e *Endpoint) awaitWork(ctx context.Context, done func() bool) bool {
+	for e.state != endpointClosed && !done() && ctx.Err() == nil {
+		ended := e.workEnded.next()
+		e.mu.unlockAndWake()
+		select {
+		case <-ended:
+		case <-ctx.Done():
+		}
+		e.mu.Lock()
 	}
+	return ctx.Err() == nil
 }

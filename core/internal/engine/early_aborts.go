@@ -3,7 +3,7 @@ package engine
 // earlyAborts lets an abort find a request that it overtook. A plain peer sends
 // the two on different streams, which have no order between them. So an abort
 // of an unknown ID is kept while an earlier stream has yet to be heard from.
-// Conn.mu guards it.
+// The connection's mutex guards it.
 type earlyAborts struct {
 	accepted int            // streams so far
 	unheard  int            // of those, how many have had no frame
@@ -28,14 +28,14 @@ func (e *earlyAborts) add(id string) {
 	e.before[id] = e.accepted
 }
 
-// heard notes a frame on l. If that is its first, and requests id, it reports
+// heard notes a frame on s. If that is its first, and requests id, it reports
 // whether the request has been aborted already.
-func (e *earlyAborts) heard(l *lane, id string) bool {
-	if l.ordinal == 0 {
+func (e *earlyAborts) heard(s *stream, id string) bool {
+	if s.ordinal == 0 {
 		return false
 	}
-	aborted := l.ordinal <= e.before[id]
-	l.ordinal = 0
+	aborted := s.ordinal <= e.before[id]
+	s.ordinal = 0
 	if e.unheard--; e.unheard == 0 {
 		e.before = nil
 	}

@@ -23,74 +23,86 @@ type Claim struct {
 	Auth        json.RawMessage `json:"auth,omitempty"`
 }
 
-// credentials are what a connection has shown. Conn.mu guards them.
+// credentials are what a peer has shown. The endpoint's mutex guards them.
 type credentials struct {
 	// handshakeToken is looked up for each request, so that the table can revoke it.
 	handshakeToken string
 	// provided is the provider's word on the connection, once asked is set.
 	provided *trust.Identity
 	asked    bool
-	// identifying has room for the one request that asks on behalf of all.
-	identifying chan struct{}
+	// asking has room for the one request that asks on behalf of all.
+	asking chan struct{}
 }
 
-// knownCaller returns the caller if the provider need not be asked. It needs Conn.mu.
-func (c *Conn) knownCaller(token string) (caller *trust.Identity, known bool) {
-	table, hasProvider := c.host.Identities.Load(), c.host.Provider.Load() != nil
+// knownCaller returns the caller if the provider need not be asked. It needs the mutex.
+func (e *Endpoint) knownCaller(token string) (caller *trust.Identity, known bool) {
+	table, hasProvider := e.node.Identities.Load(), e.node.Provider.Load() != nil
 	if caller = table.ByToken(token); caller != nil || token != "" && hasProvider {
 		return caller, caller != nil
 	}
-	if caller = table.ByToken(c.handshakeToken); caller == nil && !c.asked {
-		caller = c.provided // It is the provider's word on a handshake's credentials.
+	if caller = table.ByToken(e.credentials.handshakeToken); caller == nil && !e.credentials.asked {
+		caller = e.credentials.provided // It is the provider's word on a handshake's credentials.
 	}
-	caller = cmp.Or(caller, table.ByFingerprint(c.Fingerprint), c.provided)
-	return caller, caller != nil || !hasProvider || c.asked || c.Fingerprint == ""
+	caller = cmp.Or(caller, table.ByFingerprint(e.Fingerprint), e.credentials.provided)
+	return caller, caller != nil || !hasProvider || e.credentials.asked || e.Fingerprint == ""
 }
 
 // identify finds the caller with the provider's help.
-func (c *Conn) identify(ctx context.Context, token string) (*trust.Identity, error) {
+func (e *Endpoint) identify(ctx context.Context, token string) (*trust.Identity, error) {
 	if token != "" {
-		if caller, err := c.ask(ctx, Claim{Token: token}); caller != nil || err != nil {
+		if caller, err := e.ask(ctx, Claim{Token: token}); caller != nil || err != nil {
 			return caller, err
 		}
 	}
 	select {
-	case c.identifying <- struct{}{}:
-		defer func() { <-c.identifying }()
+	case e.credentials.asking <- struct{}{}:
+		defer func() { <-e.credentials.asking }()
 	case <-ctx.Done():
 		return nil, Cancelled(ctx.Err())
 	}
-	c.mu.Lock()
-	caller, known := c.knownCaller("")
-	c.mu.Unlock()
+	e.mu.Lock()
+	caller, known := e.knownCaller("")
+	fingerprint := e.Fingerprint
+	e.mu.Unlock()
 	if known {
 		return caller, nil
 	}
-	caller, err := c.ask(ctx, Claim{Fingerprint: c.Fingerprint})
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.provided, c.asked = caller, err == nil
+	caller, err := e.ask(ctx, Claim{Fingerprint: fingerprint})
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if fingerprint == e.Fingerprint {
+		e.credentials.provided, e.credentials.asked = caller, err == nil
+	}
 	return caller, err
+}
+
+// SetFingerprint makes later calls those of another certificate's holder.
+func (l *Local) SetFingerprint(fingerprint string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if fingerprint != l.Fingerprint {
+		l.Fingerprint, l.credentials.provided, l.credentials.asked = fingerprint, nil, false
+	}
 }
 
 // Authenticate takes the credentials of a handshake, and returns the
 // connection's identity, or nil.
-func (c *Conn) Authenticate(ctx context.Context, claim Claim) (caller *trust.Identity, err error) {
-	if len(claim.Auth) > 0 && c.host.Identities.Load().ByToken(claim.Token) == nil && c.host.Provider.Load() != nil {
-		if caller, err = c.ask(ctx, claim); err != nil {
+func (e *Endpoint) Authenticate(ctx context.Context, claim Claim) (caller *trust.Identity, err error) {
+	if len(claim.Auth) > 0 && e.node.Identities.Load().ByToken(claim.Token) == nil && e.node.Provider.Load() != nil {
+		if caller, err = e.ask(ctx, claim); err != nil {
 			return nil, err
 		}
 	}
-	c.mu.Lock()
-	c.handshakeToken, c.provided = claim.Token, caller
-	c.mu.Unlock()
-	return c.identify(ctx, "")
+	e.mu.Lock()
+	e.credentials.handshakeToken, e.credentials.provided = claim.Token, caller
+	e.mu.Unlock()
+	return e.identify(ctx, "")
 }
 
-func (c *Conn) ask(ctx context.Context, claim Claim) (*trust.Identity, error) {
+func (e *Endpoint) ask(ctx context.Context, claim Claim) (*trust.Identity, error) {
 	input, err := json.Marshal(claim)
 	if err == nil {
-		input, err = c.nested().Do(ctx, &Params{Operation: IdentifyOperation, Input: input, entry: c.host.Provider.Load(), plumbing: true})
+		input, err = e.nestedEndpoint().Do(ctx, &Params{Operation: IdentifyOperation, Input: input, entry: e.node.Provider.Load(), control: true})
 	}
 	if failure, ok := err.(*fault.Error); ok { //nolint:errorlint // Do does not wrap it.
 		// The provider's own words could hold the token.
@@ -100,7 +112,7 @@ func (c *Conn) ask(ctx context.Context, claim Claim) (*trust.Identity, error) {
 	}
 	var caller *trust.Identity
 	if err != nil || jsonv2.Unmarshal(input, &caller) != nil || caller != nil && caller.ID == "" {
-		c.host.Log.Error(`the identity provider must give null or {"id", "scopes", "resources"}`)
+		e.node.Log.Error(`the identity provider must give null or {"id", "scopes", "resources"}`)
 		return nil, handlerFailed()
 	}
 	return caller, nil

@@ -21,17 +21,17 @@ func (q *itemQueue) empty() bool { return len(q.blocks) == 0 }
 // push takes whole chunks only if roomy, since one may hold a single item.
 //
 //nolint:gosec // A frame's prefix bounds both numbers.
-func (q *itemQueue) push(r result, roomy bool) {
-	if !wire.IsBorrowed(r.value) {
-		q.large, r.value = append(q.large, r.value), nil
+func (q *itemQueue) push(next item, roomy bool) {
+	if !wire.IsBorrowed(next.value) {
+		q.large, next.value = append(q.large, next.value), nil
 	}
-	size, last := itemHeader+len(r.value), len(q.blocks)-1
+	size, last := itemHeader+len(next.value), len(q.blocks)-1
 	if last < 0 || cap(q.blocks[last])-len(q.blocks[last]) < size {
 		q.blocks, last = append(q.blocks, q.newBlock(size, roomy)), last+1
 	}
-	block := binary.NativeEndian.AppendUint32(q.blocks[last], uint32(r.size))
-	block = binary.NativeEndian.AppendUint32(block, uint32(len(r.value)))
-	q.blocks[last] = append(block, r.value...)
+	block := binary.NativeEndian.AppendUint32(q.blocks[last], uint32(next.size))
+	block = binary.NativeEndian.AppendUint32(block, uint32(len(next.value)))
+	q.blocks[last] = append(block, next.value...)
 }
 
 func (q *itemQueue) newBlock(size int, roomy bool) []byte {
@@ -41,12 +41,12 @@ func (q *itemQueue) newBlock(size int, roomy bool) []byte {
 	case q.empty():
 		return make([]byte, 0, size)
 	default:
-		return make([]byte, 0, max(size, flightCost))
+		return make([]byte, 0, max(size, exchangeCost))
 	}
 }
 
 // pop puts the value in buffer, if it fits.
-func (q *itemQueue) pop(buffer []byte) result {
+func (q *itemQueue) pop(buffer []byte) item {
 	block := q.blocks[0]
 	unread := block[q.next:]
 	size, length := int(binary.NativeEndian.Uint32(unread)), int(binary.NativeEndian.Uint32(unread[4:]))
@@ -58,7 +58,7 @@ func (q *itemQueue) pop(buffer []byte) result {
 		q.next = 0
 		recycleChunk(shift(&q.blocks))
 	}
-	return result{buffer, size}
+	return item{buffer, size}
 }
 
 // shift removes the first. A queue that seldom has two keeps its room.

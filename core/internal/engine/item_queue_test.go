@@ -10,14 +10,14 @@ func TestItemsLeaveAsTheyCame(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var (
 		q      itemQueue
-		want   []result
+		want   []item
 		unread int
 	)
 	for step := range 20_000 {
 		if len(want) == 0 || len(want) < 50 && random.IntN(2) == 0 {
 			value := bytes.Repeat([]byte{byte(step)}, []int{1, 100, 5000, chunkSize - itemHeader, 32 << 10, 32<<10 + 1}[random.IntN(6)])
-			q.push(result{value, step}, step > 10_000)
-			want, unread = append(want, result{value, step}), unread+itemHeader+len(value)
+			q.push(item{value, step}, step > 10_000)
+			want, unread = append(want, item{value, step}), unread+itemHeader+len(value)
 			continue
 		}
 		got := q.pop(make([]byte, random.IntN(200)))

@@ -44,8 +44,8 @@ type agreement struct {
 
 	sharedStreams, credit, inputStreams, casts, pieces, shortFrames, heartbeat, drain bool
 
-	maxFrame int
-	services map[string]registry.Service // the peer's
+	maxFrame          int
+	heartbeatInterval time.Duration // that the peer asks for
 }
 
 type extension struct {
@@ -68,10 +68,10 @@ func (a *agreement) extensions() []extension {
 
 func (c *Conn) hello() []byte {
 	ours := hello{
-		MaxFrameBytes: c.host.MaxFrameBytes,
-		CastWindow:    int32(c.host.castWindow()),                    //nolint:gosec // At most 1,024.
-		Heartbeat:     uint32(c.host.IdleTimeout.Milliseconds() / 3), //nolint:gosec // At most a day.
-		Services:      c.host.Services,
+		MaxFrameBytes: c.node.MaxFrameBytes,
+		CastWindow:    int32(c.node.castWindow()),                    //nolint:gosec // At most 1,024.
+		Heartbeat:     uint32(c.node.IdleTimeout.Milliseconds() / 3), //nolint:gosec // At most a day.
+		Services:      c.node.Services,
 	}
 	for _, e := range new(agreement).extensions() {
 		ours.Extensions = append(ours.Extensions, e.name)
@@ -82,7 +82,7 @@ func (c *Conn) hello() []byte {
 
 // Negotiate is the dialer's half. A refusal means a plain peer, unless it is one that takes no calls.
 func (c *Conn) Negotiate(ctx context.Context) error {
-	output, err := c.Do(ctx, &Params{Operation: NegotiateOperation, Input: c.hello(), plumbing: true})
+	output, err := c.Do(ctx, &Params{Operation: NegotiateOperation, Input: c.hello(), control: true})
 	if refusal, ok := errors.AsType[*fault.Error](err); ok && refusal.Remote && refusal.Code != fault.Unavailable {
 		return nil
 	}
@@ -94,7 +94,11 @@ func (c *Conn) Negotiate(ctx context.Context) error {
 
 // AnswerNegotiation is the other half, as a [Responder].
 func AnswerNegotiation(r *Request) {
-	c := r.conn
+	c, ok := r.endpoint.link.(*Conn)
+	if !ok {
+		_ = r.Fail(negotiatedAlready())
+		return
+	}
 	if err := c.agree(r.input); err != nil {
 		_ = r.Fail(err)
 	} else {
@@ -105,9 +109,18 @@ func AnswerNegotiation(r *Request) {
 	c.settle()
 }
 
+func negotiatedAlready() *fault.Error {
+	return fault.New(fault.InvalidInput, "the connection has been negotiated already")
+}
+
+// Settled is closed once the peer has negotiated, or has shown that it will not.
+func (c *Conn) Settled() <-chan struct{} { return c.settled }
+
+// settle needs the mutex.
 func (c *Conn) settle() {
-	if !c.isSettled {
-		c.isSettled = true
+	select {
+	case <-c.settled:
+	default:
 		close(c.settled)
 	}
 }
@@ -131,47 +144,56 @@ func (c *Conn) agree(text []byte) *fault.Error {
 			return fault.New(fault.InvalidInput, "service %s: %w", fault.Quote(name), err)
 		}
 	}
-	a := agreement{made: true, maxFrame: min(c.host.MaxFrameBytes, theirs.MaxFrameBytes), services: theirs.Services}
+	a := agreement{made: true, maxFrame: min(c.node.MaxFrameBytes, theirs.MaxFrameBytes)}
+	a.heartbeatInterval = max(minHeartbeat, time.Duration(theirs.Heartbeat)*time.Millisecond)
 	for _, e := range a.extensions() {
 		for _, name := range theirs.Extensions {
 			*e.inUse = *e.inUse || name == e.name
 		}
 	}
-	// Without credit, one stalled stream of items would stall all that share its lane.
+	// Without credit, one stalled stream of items would stall all that share its stream.
 	a.sharedStreams, a.inputStreams, a.casts = a.sharedStreams && a.credit, a.inputStreams && a.credit, a.casts && a.credit
 	a.shortFrames = a.shortFrames && a.credit
 
 	c.mu.Lock()
-	defer c.unlock()
+	defer c.mu.unlockAndWake()
 	if c.agreed.made {
-		return fault.New(fault.InvalidInput, "the connection has been negotiated already")
+		return negotiatedAlready()
 	}
-	c.agreed, c.castCredit, c.encoder.Short = a, int(theirs.CastWindow), a.shortFrames
+	c.agreed, c.peerServices = a, theirs.Services
+	c.casts.credit, c.output.encoder.Short = int(theirs.CastWindow), a.shortFrames
 	c.returnCastCredit()
 	switch {
-	case !a.heartbeat || c.closed != nil:
+	case !a.heartbeat || c.state == endpointClosed:
 	case c.only != nil:
 		c.transport.ExpectHeartbeats()
-		c.beat(max(minHeartbeat, time.Duration(theirs.Heartbeat)*time.Millisecond))
-	case c.Dialed && a.sharedStreams:
-		c.beat(nudgeInterval)
+		c.sendHeartbeats(a.heartbeatInterval)
+	case c.dialed && a.sharedStreams:
+		c.sendHeartbeats(nudgeInterval)
 	}
 	return nil
 }
 
-func (c *Conn) beat(interval time.Duration) {
-	c.heartbeat = time.AfterFunc(interval, func() {
-		c.mu.Lock()
-		defer c.unlock()
-		if c.closed != nil {
-			return
+func (c *Conn) sendHeartbeats(interval time.Duration) {
+	c.every(interval, func() {
+		if s := c.streamFor(true); s != nil && s.backlog == 0 {
+			s.notify(wire.Message{Kind: wire.Pinged})
 		}
-		if l := c.laneFor(true); l != nil && l.backlog == 0 {
-			l.notify(&wire.Message{Kind: wire.Pinged})
-		}
-		c.heartbeat.Reset(interval)
 	})
 }
+
+// idleTimeout returns the shorter of the two sides', as far as the peer has said.
+func (c *Conn) idleTimeout() time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.agreed.heartbeat {
+		return min(c.node.IdleTimeout, 3*c.agreed.heartbeatInterval)
+	}
+	return c.node.IdleTimeout
+}
+
+// Extensions returns those that a node has with itself.
+func (l *Local) Extensions() []string { return []string{"credit", "input-streams"} }
 
 // Extensions returns the names of those in use.
 func (c *Conn) Extensions() []string {
@@ -184,35 +206,4 @@ func (c *Conn) Extensions() []string {
 		}
 	}
 	return names
-}
-
-// Services returns the agreement on each service that either side has declared.
-func (c *Conn) Services() map[string]registry.Agreement {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	agreements := make(map[string]registry.Agreement)
-	for _, declared := range []map[string]registry.Service{c.host.Services, c.agreed.services} {
-		for name := range declared {
-			agreements[name] = registry.Agree(c.host.Services[name], c.agreed.services[name])
-		}
-	}
-	return agreements
-}
-
-// wrongDirection returns why we, or else the peer, may not call an operation. It needs Conn.mu.
-func (c *Conn) wrongDirection(operation string, weCall bool) *fault.Error {
-	// A node's calls to itself cross no connection, so they have no direction.
-	if len(c.host.Services)+len(c.agreed.services) == 0 || c.loop != nil {
-		return nil
-	}
-	name := registry.Namespace(operation)
-	ours, theirs := c.host.Services[name], c.agreed.services[name]
-	switch {
-	case name == registry.BuiltinNamespace:
-		return nil
-	case weCall:
-		return registry.Refusal(name, ours, theirs)
-	default:
-		return registry.Refusal(name, theirs, ours)
-	}
 }

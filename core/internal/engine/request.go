@@ -2,52 +2,87 @@ package engine
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"sync/atomic"
-	"time"
 
-	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/trust"
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
-var errAnswered = fault.Because(context.Canceled, fault.Aborted, "the request has been answered")
+// The host is given either of these for a request that its handler has ended.
+// After the second, as after a cancellation, its descendants start no more calls.
+var (
+	errAnswered = fault.Because(context.Canceled, fault.Aborted, "the request has been answered")
+	errGivenUp  = fault.Because(context.Canceled, fault.Aborted, "the request has been answered")
+)
 
-// A Request is a peer's request that we serve. Respond, Complete, Fail and
-// Abort each end it, whatever they return, and the host must call one of them
-// even if the request was cancelled. It is safe for concurrent use.
-type Request struct {
-	flight
-	entry    *Entry
-	input    []byte
-	meta     []byte
-	parent   *Request // nil unless it is nested
-	once     bool     // the caller takes only the first result
-	cast     bool     // it takes none
-	credited bool     // it subscribed, and paces us with credit
+type requestState uint8
 
-	// Only the checks before the responder write these.
-	caller     *trust.Identity
-	token      string // until the provider has been asked
-	identified bool
-	strayItems bool // the caller means to publish, and the operation takes no items
+const (
+	// The caller of an open request waits for it.
+	requestOpen requestState = iota
+	// An ended request is over for the caller. It counts against the endpoint's limits
+	// until the host has answered it too, so that a flood of aborts cannot pile up handlers.
+	requestEnded
+	// A released request holds nothing.
+	requestReleased
+)
 
-	inputUse atomic.Uint32
+// wants says which results a request's caller takes.
+type wants uint8
 
-	// Its descendants read these, from under the locks of their own connections.
-	over, cancelled atomic.Bool
+const (
+	wantsUnstated wants = iota // as with a plain caller
+	wantsAll
+	wantsFirst
+	wantsNone
+)
 
-	// Guarded by conn.mu.
-	err      *fault.Error // why nothing more is sent; nil while it is in flight
-	cost     int          // held in the budget; 0 once the host has ended it
-	contexts *contexts    // made on first use
-	session  *Layer
+func wantsOf(m *wire.Message) wants {
+	switch {
+	case m.Cast:
+		return wantsNone
+	case m.Once:
+		return wantsFirst
+	case m.Credit > 0:
+		return wantsAll
+	default:
+		return wantsUnstated
+	}
 }
 
-// Conn returns the connection that the request came on.
-func (r *Request) Conn() *Conn { return r.conn }
+func (w wants) atMostOne() bool { return w >= wantsFirst }
+
+// A Request is a call that we serve. Respond, Complete, Fail and Abort each
+// answer it, whatever they return, and the host must call one of them even if
+// the request was cancelled. It is safe for concurrent use.
+type Request struct {
+	exchange
+	entry  *Entry
+	input  []byte
+	meta   []byte
+	parent *Request // nil unless it is nested
+
+	// Only admission writes these.
+	caller *trust.Identity
+	checks pendingChecks
+
+	inputUse atomic.Uint32
+	wants    wants
+
+	// The endpoint's mutex guards the rest.
+	state requestState
+	// err is why it has ended. Its descendants read it under the mutexes of their own endpoints.
+	err      atomic.Pointer[fault.Error]
+	cost     int       // held in the budget
+	contexts *contexts // made on first use
+	session  *Layer
+	detached *detachedLink // nil unless it is a cast
+	notifier
+}
+
+// Owner returns the [Options.Owner] of the endpoint that the request came to.
+func (r *Request) Owner() any { return r.endpoint.Owner }
 
 // ID returns the caller's ID for the request.
 func (r *Request) ID() string { return r.id }
@@ -59,7 +94,7 @@ func (r *Request) Entry() *Entry { return r.entry }
 func (r *Request) Parent() *Request { return r.parent }
 
 // IsCast reports whether what the request sends is dropped.
-func (r *Request) IsCast() bool { return r.cast }
+func (r *Request) IsCast() bool { return r.wants == wantsNone }
 
 // Caller returns who the request was checked as, or nil.
 func (r *Request) Caller() *trust.Identity { return r.caller }
@@ -92,158 +127,38 @@ func (r *Request) ReleaseInput() {
 // Meta returns a JSON object, or nil.
 func (r *Request) Meta() []byte { return r.meta }
 
-// Err returns why the request is over, or nil while it is in flight.
+// Err returns why the request has ended, or nil while it is open.
 func (r *Request) Err() *fault.Error {
-	r.conn.mu.Lock()
-	defer r.conn.mu.Unlock()
-	return r.err
+	r.endpoint.mu.Lock()
+	defer r.endpoint.mu.Unlock()
+	return r.err.Load()
 }
 
 // Watch has w woken when the request is cancelled, when an item that was
 // turned away may be offered again, and when its input stream has news.
 func (r *Request) Watch(w Waker) {
-	r.conn.mu.Lock()
-	defer r.conn.unlock()
+	mu := &r.endpoint.mu
+	mu.Lock()
+	defer mu.unlockAndWake()
 	r.waker = w
-	if r.err != nil {
-		r.conn.wake(w)
+	if r.state != requestOpen {
+		mu.wake(w)
 	}
-}
-
-// Respond ends the request with its one output.
-func (r *Request) Respond(output []byte) *fault.Error {
-	if r.entry.Type.Emits() {
-		return r.failMisuse(fmt.Errorf("a %s emits items and completes; it does not respond", r.entry.Type))
-	}
-	if err := wire.CheckValue(output, r.conn.host.MaxDepth); err != nil {
-		return r.failMisuse(fmt.Errorf("output is %w", err))
-	}
-	return r.end(nil, func() *fault.Error {
-		_, err := r.lane.send(&wire.Message{Kind: wire.Responded, ID: r.id, Value: output}, budget.Finish)
-		switch {
-		case err != nil:
-			err.Retryable = false // The handler has run.
-			r.cancel(err)
-		case r.credited: // Without this, a subscriber could not tell one result from the first of many.
-			r.lane.notify(&wire.Message{Kind: wire.Completed, ID: r.id})
-		}
-		return err
-	})
-}
-
-// Complete ends a stream of items after its last.
-func (r *Request) Complete() *fault.Error {
-	if !r.entry.Type.Emits() {
-		return r.failMisuse(errors.New("only a subscription or a duplex completes; respond with an output"))
-	}
-	return r.endWith(wire.Completed, nil)
-}
-
-// Abort ends the request without a result.
-func (r *Request) Abort() *fault.Error { return r.endWith(wire.Aborted, Cancelled(context.Canceled)) }
-
-// Fail ends the request with an error. The peer sees only a *fault.Error as it
-// is. Any other may hold secrets, so it is logged and the peer gets INTERNAL.
-func (r *Request) Fail(cause error) *fault.Error {
-	failure, typed := errors.AsType[*fault.Error](cause)
-	// UNAVAILABLE promises that nothing ran. That of a call which the handler made says nothing of this one.
-	typed = typed && failure != nil && (failure.Code != fault.Unavailable || !fault.Reported(failure))
-	_, panicked := errors.AsType[panicError](cause)
-	switch {
-	case typed && failure.Code == "":
-		return r.failMisuse(errors.New("an error needs a code"))
-	case typed && failure.Code == fault.OverCapacity && fault.Reported(failure):
-		failure = &fault.Error{Code: failure.Code, Message: failure.Message} // Nor is that one safe to retry.
-	case typed:
-		if err := wire.CheckValue(failure.Details, r.conn.host.MaxDepth); err != nil {
-			return r.failMisuse(fmt.Errorf("error details are %w", err))
-		}
-		r.checkDetails(failure)
-	case !panicked && !r.deadline.IsZero() && !time.Now().Before(r.deadline):
-		failure = timedOut() // The handler saw its context expire before our timer ran.
-	default:
-		failure = handlerFailed()
-		if panicked || r.Err() == nil {
-			r.logFailure(cause)
-		}
-	}
-	return r.endWithError(failure)
-}
-
-// checkDetails only warns: the caller is better off with the error than with INTERNAL.
-func (r *Request) checkDetails(failure *fault.Error) {
-	if schema := r.entry.Details[string(failure.Code)]; schema != nil && len(failure.Details) <= smallFrame {
-		if schema.Check(own(failure.Details), "details") != nil {
-			r.conn.host.Log.Warn("an error's details do not match their declared schema", "operation", r.entry.Name, "code", failure.Code)
-		}
-	}
-}
-
-func handlerFailed() *fault.Error { return fault.New(fault.Internal, "internal error") }
-
-func (r *Request) logFailure(cause error) {
-	r.conn.host.Log.Error("handler failed", "operation", r.entry.Name, "id", fault.Excerpt(r.id), "cause", cause)
-}
-
-// failMisuse fails the request for a mistake of the host's, and names it to the host.
-func (r *Request) failMisuse(mistake error) *fault.Error {
-	_ = r.Fail(mistake)
-	return fault.New(fault.InvalidInput, "%w", mistake)
-}
-
-func (r *Request) endWithError(failure *fault.Error) *fault.Error {
-	if r.cast {
-		r.conn.logLostCast(r.entry.Name, failure)
-	}
-	return r.end(failure, func() *fault.Error { return r.lane.sendError(r.id, failure) })
-}
-
-func (r *Request) endWith(kind wire.Kind, outcome *fault.Error) *fault.Error {
-	return r.end(outcome, func() *fault.Error {
-		r.lane.notify(&wire.Message{Kind: kind, ID: r.id})
-		return nil
-	})
-}
-
-// end is the host's last word, which sendLast sends if the caller still waits.
-func (r *Request) end(outcome *fault.Error, sendLast func() *fault.Error) *fault.Error {
-	c := r.conn
-	c.mu.Lock()
-	defer c.unlock()
-	r.waker = nil
-	if r.cost > 0 {
-		c.account.Release(r.cost)
-		c.serving--
-		r.cost = 0
-		c.calmDown()
-		if r.cast {
-			c.finishCast()
-		}
-	}
-	if r.err != nil {
-		return r.err
-	}
-	if outcome != nil && (outcome.Code == fault.Timeout || outcome.Code == fault.Aborted) {
-		r.cancelled.Store(true) // The handler may have seen its deadline before our timer did.
-	}
-	err := sendLast()
-	r.finish(errAnswered, outcome)
-	return err
 }
 
 // receive handles what the caller sends after its request.
-func (r *Request) receive(l *lane, m *wire.Message, size int) {
+func (r *Request) receive(from carrier, m *wire.Message, size int) {
 	switch m.Kind {
 	case wire.Aborted, wire.Failed:
-		r.cut(fault.Because(context.Canceled, fault.Aborted, "aborted by the caller"))
+		r.end(fault.Because(context.Canceled, fault.Aborted, "aborted by the caller"), byPeer)
 	case wire.Credited:
 		r.addCredit(m.Credit)
 	case wire.Published:
-		r.receiveItem(l, result{m.Value, size})
+		r.receiveItem(from, item{m.Value, size})
 	case wire.Completed:
 		if r.in != nil {
-			r.in.complete = true
-			r.tell()
+			r.in.ended = true
+			r.notifyHost()
 		}
 	case wire.Requested, wire.Responded, wire.Pinged, wire.Unknown:
 	}
@@ -255,38 +170,68 @@ func (r *Request) expects(kind wire.Kind) bool {
 	return kind == wire.Aborted || kind == wire.Credited || r.in != nil && kind != wire.Responded
 }
 
-func (r *Request) expire() { r.cancel(timedOut()) }
+func (r *Request) expire() { r.end(timedOut(), byUs) }
 
-// cancel tells both the caller and the host that the request has failed.
-func (r *Request) cancel(reason *fault.Error) {
-	if r.err == nil {
-		_ = r.lane.sendError(r.id, reason)
-		r.cut(reason)
-	}
+func (r *Request) stop(reason *fault.Error) {
+	r.endpoint.mu.Lock()
+	defer r.endpoint.mu.unlockAndWake()
+	r.end(reason, byUs)
 }
 
-func (r *Request) cut(reason *fault.Error) {
-	if r.err == nil {
-		r.cancelled.Store(true)
-		r.finish(reason, reason)
-	}
-}
-
-// finish lands the request. The host is told reason, and outcome is counted.
-func (r *Request) finish(reason, outcome *fault.Error) {
-	if r.err != nil {
+// end is the one way into requestEnded. It may be repeated.
+func (r *Request) end(outcome *fault.Error, by ender) {
+	if r.state != requestOpen {
 		return
 	}
-	r.err = reason
-	r.over.Store(true)
-	if !r.entry.Plumbing {
-		r.conn.host.Served.end(outcome)
+	e := r.endpoint
+	r.state = requestEnded
+	switch {
+	case by != byHandler:
+		r.err.Store(outcome)
+	case outcome != nil && (outcome.Code == fault.Timeout || outcome.Code == fault.Aborted):
+		r.err.Store(errGivenUp) // The handler may have seen its deadline before our timer did.
+	default:
+		r.err.Store(errAnswered)
 	}
-	if !r.cast {
-		delete(r.conn.requests, r.id)
+	if by == byUs {
+		_ = sendError(r.carrier, r.id, outcome) // The host is told the outcome either way.
 	}
-	r.discard()
-	r.land()
+
+	r.entry.Load.End()
+	if !r.entry.Control {
+		e.node.Requests.end(outcome)
+	}
+	if r.IsCast() {
+		e.node.detached.remove(r, r.detached)
+	} else {
+		delete(e.requests, r.id)
+	}
+	r.discardItems()
+	r.close()
 	r.cancelContext()
-	r.tell()
+	r.notifyHost()
+}
+
+// release is the one way into requestReleased. It does nothing unless the request has ended.
+func (r *Request) release() {
+	if r.state != requestEnded {
+		return
+	}
+	e := r.endpoint
+	r.state = requestReleased
+	r.releaseMemory()
+	e.unreleasedRequests--
+	e.workEnded.fire()
+	if r.IsCast() {
+		e.unreleasedCasts--
+		if e.state == endpointClosed {
+			e.node.detached.orphans.Add(-1)
+		}
+		e.link.castFinished()
+	}
+}
+
+func (r *Request) releaseMemory() {
+	r.endpoint.account.Release(r.cost)
+	r.cost = 0
 }

@@ -47,10 +47,10 @@ func (c requestContext) Value(key any) any {
 
 func (c requestContext) standard(toWait bool) context.Context {
 	r := c.request
-	r.conn.mu.Lock()
-	defer r.conn.mu.Unlock()
+	r.endpoint.mu.Lock()
+	defer r.endpoint.mu.Unlock()
 	if r.contexts == nil {
-		if !toWait && r.err == nil {
+		if !toWait && r.state == requestOpen {
 			return context.Background()
 		}
 		made := &contexts{stopTimer: func() {}}
@@ -58,7 +58,7 @@ func (c requestContext) standard(toWait bool) context.Context {
 		if !r.deadline.IsZero() {
 			made.current, made.stopTimer = context.WithDeadlineCause(made.current, r.deadline, timedOut())
 		}
-		if r.contexts = made; r.err != nil {
+		if r.contexts = made; r.state != requestOpen {
 			r.cancelContext()
 		}
 	}
@@ -67,8 +67,8 @@ func (c requestContext) standard(toWait bool) context.Context {
 
 func (r *Request) cancelContext() {
 	// At the deadline its own timer ends the context, with the right error.
-	if r.contexts != nil && r.err.Code != fault.Timeout {
-		r.contexts.cancel(r.err)
+	if r.contexts != nil && r.err.Load().Code != fault.Timeout {
+		r.contexts.cancel(r.err.Load())
 		r.contexts.stopTimer()
 	}
 }

@@ -2,23 +2,22 @@ package engine
 
 import (
 	"context"
-	"sync"
 )
 
 // A Waiter lets a goroutine block on calls.
 type Waiter chan struct{}
 
-var waiters = sync.Pool{New: func() any { return make(Waiter, 1) }}
-
-// NewWaiter returns a waiter, which Recycle returns for reuse. A late wake from
+// NewWaiter returns a waiter, which [Node.Recycle] takes back for reuse. A late wake from
 // an earlier use costs one needless Poll.
-func NewWaiter() Waiter {
-	w, _ := waiters.Get().(Waiter)
-	return w
+func (n *Node) NewWaiter() Waiter {
+	if w, ok := n.waiters.Get().(Waiter); ok {
+		return w
+	}
+	return make(Waiter, 1)
 }
 
-// Recycle gives up the waiter.
-func (w Waiter) Recycle() { waiters.Put(w) }
+// Recycle gives up a waiter.
+func (n *Node) Recycle(w Waiter) { n.waiters.Put(w) }
 
 // Wake implements [Waker].
 func (w Waiter) Wake() {
@@ -41,14 +40,13 @@ func (w Waiter) Next(ctx context.Context, call *Call) ([]byte, error) {
 	}
 }
 
-var spareCalls = sync.Pool{New: func() any { return new(Call) }}
-
 // Result is Next for a call that has only just started. If that takes one
 // result, it must not be used again.
 func (w Waiter) Result(ctx context.Context, call *Call) ([]byte, error) {
 	w.wait(ctx)
 	result, err := w.Next(ctx, call)
-	if call.reusable && err == nil {
+	// Otherwise a timer or a goroutine of the engine's may still know it.
+	if err == nil && call.mode == Once && call.kept == nil && call.child == nil && call.attempt.Load().plain == nil {
 		*call = Call{}
 		spareCalls.Put(call)
 	}
@@ -66,14 +64,14 @@ func (w Waiter) wait(ctx context.Context) {
 	}
 }
 
-// Do makes a call and waits for its first result.
-func (c *Conn) Do(ctx context.Context, p *Params) ([]byte, error) {
+// Do makes a call on the endpoint itself, and waits for its first result.
+func (e *Endpoint) Do(ctx context.Context, p *Params) ([]byte, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, Cancelled(err)
 	}
-	w := NewWaiter()
-	defer w.Recycle()
-	call, err := c.Start(p, w)
+	w := e.node.NewWaiter()
+	defer e.node.Recycle(w)
+	call, err := e.node.Start(e, p, w)
 	if err != nil {
 		return nil, err
 	}

@@ -29,8 +29,10 @@ type Entry[H any] struct {
 	// Each of these is nil if any value will do. Details is by error code.
 	Input, Item *Validator
 	Details     map[string]*Validator
-	// Plumbing marks a part of the protocol, which is not listed, composed or counted.
-	Plumbing bool
+	// Control marks a part of the protocol, which is not listed, composed or counted.
+	Control bool
+	// Load is nil unless the entry is imported.
+	Load *Load
 }
 
 // NewEntry checks spec and compiles its schemas. Those of an imported

@@ -98,22 +98,22 @@ type Conn struct {
 }
 
 // New takes over a WebSocket, whose handshake is then [Conn.Greet] or [Conn.Welcome].
-func New(socket *websocket.Conn, options Options, host *engine.Host) *Conn {
+func New(socket *websocket.Conn, options Options, node *engine.Node) *Conn {
 	const envelopeDepth = 2
-	mapping := etf.Mapping{MaxDepth: host.MaxDepth - envelopeDepth, MaxBytes: host.MaxFrameBytes}
+	mapping := etf.Mapping{MaxDepth: node.MaxDepth - envelopeDepth, MaxBytes: node.MaxFrameBytes}
 	c := &Conn{
 		Conn:        socket,
-		limits:      host.Limits,
-		log:         host.Log,
+		limits:      node.Limits,
+		log:         node.Log,
 		payloads:    mapping,
 		remarks:     mapping,
 		compress:    !options.uncompressed,
-		decoder:     wire.Decoder{MaxDepth: host.MaxDepth},
+		decoder:     wire.Decoder{MaxDepth: node.MaxDepth},
 		receiving:   make(chan struct{}),
 		routesCame:  make(chan struct{}),
 		isNode:      make(chan struct{}),
 		atomReasons: options.atomReasons,
-		backlog:     backlog{socket: socket, idle: host.IdleTimeout},
+		backlog:     backlog{socket: socket, idle: node.IdleTimeout},
 		streams:     make(map[string]int64),
 	}
 	c.noteNode = sync.OnceFunc(func() { close(c.isNode) })

@@ -32,8 +32,8 @@ type Decoder struct {
 
 // Decode fills m from body. Its value may be part of body: see [Keep].
 //
-// After an error, m holds whatever could be read of the kind and the ID. If
-// that does not include the ID, the error wraps [ErrNoID].
+// After an error, m holds whatever could be read of the kind, the ID and whether it
+// is a cast. If that does not include the ID, the error wraps [ErrNoID].
 func (d *Decoder) Decode(m *Message, body []byte) error {
 	switch {
 	case isShort(body):
@@ -62,6 +62,9 @@ func (d *Decoder) decodeAny(m *Message, body []byte) error {
 	*m = Message{Kind: kindOf(name), ID: id}
 
 	err := checkText(body, d.MaxDepth)
+	if m.Kind == Requested && (err != nil || parseErr != nil) {
+		m.Cast = saysCast(body)
+	}
 	switch {
 	case !hasID:
 		return errors.Join(ErrNoID, err)
@@ -86,6 +89,32 @@ func (d *Decoder) decodeAny(m *Message, body []byte) error {
 		return decodeCredit(m, env.Payload)
 	default:
 		return nil
+	}
+}
+
+// saysCast reads a request that is malformed or cut short, as far as that goes.
+// Its sender has spent credit on it if it is a cast, and expects no answer.
+func saysCast(body []byte) bool {
+	tokens := jsontext.NewDecoder(bytes.NewBuffer(body), grammar, jsontext.AllowInvalidUTF8(true))
+	return enterMember(tokens, "payload") && enterMember(tokens, "cast") && tokens.PeekKind() == 't'
+}
+
+// enterMember reads an object up to the value of one of its members.
+func enterMember(tokens *jsontext.Decoder, name string) bool {
+	if start, err := tokens.ReadToken(); err != nil || start.Kind() != '{' {
+		return false
+	}
+	for {
+		key, err := tokens.ReadToken()
+		if err != nil || key.Kind() != '"' {
+			return false
+		}
+		if key.String() == name {
+			return true
+		}
+		if tokens.SkipValue() != nil {
+			return false
+		}
 	}
 }
 

@@ -18,8 +18,8 @@ type Layer = registry.Layer[Responder]
 // UseSession puts a layer first in the environment of the request's nested
 // calls, and of theirs.
 func (r *Request) UseSession(session Layer) {
-	r.conn.mu.Lock()
-	defer r.conn.mu.Unlock()
+	r.endpoint.mu.Lock()
+	defer r.endpoint.mu.Unlock()
 	r.session = &session
 }
 
@@ -28,9 +28,9 @@ func (r *Request) resolve(name string, session *Layer) *Entry {
 	if !registry.Matches(r.entry.Reach, name) {
 		return nil
 	}
-	host := r.conn.host
+	node := r.endpoint.node
 	// No overlay can take a curated name, so that layer may as well come first.
-	layers := [...]Layer{&host.Registry, nil, &r.conn.origin.Imports, &host.Shared}
+	layers := [...]Layer{&node.Registry, nil, &r.endpoint.origin.Imports, &node.Shared}
 	if session != nil {
 		layers[1] = *session
 	}
@@ -38,7 +38,7 @@ func (r *Request) resolve(name string, session *Layer) *Entry {
 		if layer == nil {
 			continue
 		}
-		if entry := layer.Lookup(name); entry != nil && !entry.Plumbing {
+		if entry := layer.Lookup(name); entry != nil && !entry.Control {
 			return entry
 		}
 	}
@@ -49,21 +49,21 @@ func (r *Request) resolve(name string, session *Layer) *Entry {
 // with its caller's. The end of the request aborts the call, unless it is to
 // continue running.
 func (r *Request) Start(p *Params, w Waker) (*Call, *fault.Error) {
-	if err := r.adopt(p); err != nil {
-		r.conn.host.Called.count(err)
+	if err := r.prepareChild(p); err != nil {
+		r.endpoint.node.Calls.count(err)
 		return nil, err
 	}
-	return r.conn.origin.nested().Start(p, w)
+	return r.endpoint.node.Start(r.endpoint.origin.nestedEndpoint(), p, w)
 }
 
-// adopt makes p the parameters of a child.
-func (r *Request) adopt(p *Params) *fault.Error {
-	r.conn.mu.Lock()
-	over, session := r.err, r.session
-	r.conn.mu.Unlock()
+// prepareChild makes p the parameters of a child.
+func (r *Request) prepareChild(p *Params) *fault.Error {
+	r.endpoint.mu.Lock()
+	over, session := r.err.Load(), r.session
+	r.endpoint.mu.Unlock()
 	depth := 0
 	for ancestor := r; ancestor != nil; ancestor = ancestor.parent {
-		if depth++; over == nil && ancestor.cancelled.Load() {
+		if depth++; over == nil && ancestor.wasCancelled() {
 			over = errAnswered
 		}
 	}
@@ -92,41 +92,55 @@ func (r *Request) adopt(p *Params) *fault.Error {
 	return nil
 }
 
-// nested returns the loop for the nested calls of the connection's requests.
-// Each connection has its own, so that its limits bound what a peer can cause.
-func (c *Conn) nested() *Conn {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.nest == nil {
-		c.nest = NewLoop(c.host, Options{Owner: c.Owner})
-		c.nest.origin = c
-	}
-	return c.nest
+func (r *Request) wasCancelled() bool {
+	err := r.err.Load()
+	return err != nil && err != errAnswered
 }
 
-// A child is what a nested call knows of its parent.
+// nestedEndpoint returns where the nested calls of the endpoint's requests go.
+// Each has its own, so that its limits bound what a peer can cause.
+func (e *Endpoint) nestedEndpoint() *Local {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.nested == nil {
+		e.nested = NewSelf(e.node, Options{Owner: e.Owner})
+		e.nested.origin = e
+	}
+	return e.nested
+}
+
+// A child is what a nested call knows of its parent. It has one of the other two fields.
 type child struct {
-	parent *Request
-	// stopCascade is nil if it continues running.
-	stopCascade func() bool
+	parent      *Request
+	stopCascade func() bool   // if the parent's end aborts it
+	detached    *detachedLink // if it continues running
 }
 
-func (call *Call) joinParent(p *Params) *fault.Error {
-	call.child = &child{parent: p.parent}
-	if p.ContinueRunning {
-		return call.conn.host.adoptChild(&call.flight)
+func (call *Call) joinParent(p *Params) (err *fault.Error) {
+	joined := &child{parent: p.parent}
+	if ctx := p.cascade; !p.ContinueRunning {
+		joined.stopCascade = context.AfterFunc(ctx, func() { call.Abort(ctx.Err()) })
+	} else if joined.detached, err = call.node.detached.addCall(call, call.node.MaxInFlight); err != nil {
+		return err
 	}
-	ctx := p.cascade
-	call.child.stopCascade = context.AfterFunc(ctx, func() { call.Abort(ctx.Err()) })
+	call.child = joined
 	return nil
+}
+
+func (call *Call) leaveParent() {
+	if link := call.child.detached; link != nil {
+		call.node.detached.remove(call, link)
+	} else {
+		call.child.stopCascade()
+	}
 }
 
 // outlivesParent reports whether the host's abort is only its parent's end
 // reaching it, which a child that continues running does not heed.
 func (call *Call) outlivesParent() bool {
-	if call.child == nil || call.child.stopCascade != nil || call.out != nil && !call.out.closed {
+	if call.child == nil || call.child.detached == nil || call.input == inputOpen {
 		return false
 	}
 	parent := call.child.parent
-	return parent.over.Load() || !parent.deadline.IsZero() && !time.Now().Before(parent.deadline)
+	return parent.err.Load() != nil || !parent.deadline.IsZero() && !time.Now().Before(parent.deadline)
 }

@@ -15,29 +15,29 @@ func (r *Request) Emit(item []byte, wait bool) (bool, *fault.Error) {
 	if err := r.checkItem(item); err != nil {
 		return false, err
 	}
-	c := r.conn
-	c.mu.Lock()
-	defer c.unlock()
-	for r.err == nil {
-		sent, err := r.offer(wire.Responded, item, wait)
+	mu := &r.endpoint.mu
+	mu.Lock()
+	defer mu.unlockAndWake()
+	for r.state == requestOpen {
+		sent, err := r.offerItem(wire.Responded, item, wait)
 		switch {
 		case err != nil:
-			r.cancel(err)
-		case sent && r.once:
-			r.finish(errAnswered, nil)
+			r.end(err, byUs)
+		case sent && r.wants.atMostOne():
+			r.end(nil, byHandler)
 		case !sent && wait:
-			c.await(&r.changed)
+			mu.await(&r.changed)
 			continue
 		}
 		return sent, err
 	}
-	return false, r.err
+	return false, r.err.Load()
 }
 
 // checkItem fails the request for a bad item: going on without it would make
 // a stream with a hole look complete.
 func (r *Request) checkItem(item []byte) *fault.Error {
-	mistake := wire.CheckValue(item, r.conn.host.MaxDepth)
+	mistake := wire.CheckValue(item, r.endpoint.node.MaxDepth)
 	switch {
 	case !r.entry.Type.Emits():
 		mistake = errors.New("only a subscription or a duplex emits items; respond with an output")
@@ -47,9 +47,7 @@ func (r *Request) checkItem(item []byte) *fault.Error {
 		return nil
 	}
 	r.logFailure(mistake)
-	r.conn.mu.Lock()
-	defer r.conn.unlock()
-	r.cancel(handlerFailed())
+	r.stop(handlerFailed())
 	return fault.New(fault.InvalidInput, "%w", mistake)
 }
 
@@ -60,51 +58,51 @@ func (r *Request) Receive(wait bool) ([]byte, error) {
 	if r.in == nil {
 		return nil, fault.New(fault.InvalidInput, "a %s has no input stream", r.entry.Type)
 	}
-	c := r.conn
-	c.mu.Lock()
-	defer c.unlock()
-	for r.err == nil {
-		switch item := r.take(nil); {
-		case item == nil && r.in.complete:
+	mu := &r.endpoint.mu
+	mu.Lock()
+	defer mu.unlockAndWake()
+	for r.state == requestOpen {
+		switch item := r.takeItem(nil); {
+		case item == nil && r.in.ended:
 			return nil, io.EOF
 		case item != nil:
 			return r.checkPublished(item)
 		case !wait:
 			return nil, nil
 		}
-		c.await(&r.changed)
+		mu.await(&r.changed)
 	}
-	return nil, r.err
+	return nil, r.err.Load()
 }
 
 // checkPublished returns an item if it matches its schema, and otherwise fails
 // the request. It runs for the handler, so it comes after the check of access,
-// and holds up no stream. It releases Conn.mu while it works.
+// and holds up no stream. It releases the mutex while it works.
 func (r *Request) checkPublished(item []byte) ([]byte, error) {
-	c, schema := r.conn, r.entry.Item
+	e, schema := r.endpoint, r.entry.Item
 	if schema == nil {
 		return item, nil
 	}
 	refusal := func() *fault.Error {
-		c.unlock()
-		defer c.mu.Lock()
-		return c.checkInBudget(schema, item, "item")
+		e.mu.unlockAndWake()
+		defer e.mu.Lock()
+		return e.checkInBudget(schema, item, "item")
 	}()
 	if refusal == nil {
 		return item, nil
 	}
 	refusal.Retryable = false // The handler has run.
-	r.cancel(refusal)
+	r.end(refusal, byUs)
 	return nil, refusal
 }
 
-// receiveItem may release Conn.mu, to wait for the handler.
-func (r *Request) receiveItem(l *lane, item result) {
-	if r.in == nil || r.in.complete {
+// receiveItem may release the mutex, to wait for the handler.
+func (r *Request) receiveItem(from carrier, published item) {
+	if r.in == nil || r.in.ended {
 		return
 	}
-	if refusal := r.put(l, item); refusal != nil {
+	if refusal := r.putItem(from, published); refusal != nil {
 		refusal.Retryable = false // The handler may have run.
-		r.cancel(refusal)
+		r.end(refusal, byUs)
 	}
 }

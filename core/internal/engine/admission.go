@@ -1,0 +1,244 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/alknet-go/alknet/core/internal/budget"
+	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/registry"
+	"github.com/alknet-go/alknet/core/internal/trust"
+	"github.com/alknet-go/alknet/core/internal/wire"
+)
+
+// Admission is the only way to a handler. Every request takes these steps,
+// whether it came from a peer, a stated caller, the node itself or a parent:
+//
+//	newRequest   its shape and its deadline
+//	admit        with the mutex held: draining, limits, direction, visibility and memory
+//	startChecks  without it, since they may be slow: identity, access and schema
+
+// A Responder starts the work on a request, and sees to it that the request is
+// ended. It may run on the goroutine that reads a stream, so it must not block.
+type Responder func(*Request)
+
+// newRequest takes the operation that m names, or nil if its caller can see none.
+func (e *Endpoint) newRequest(m *wire.Message, size int, entry *Entry) *Request {
+	r := &Request{
+		exchange: exchange{endpoint: e, id: m.ID},
+		entry:    entry,
+		input:    m.Value,
+		meta:     m.Meta,
+		cost:     exchangeCost + size,
+		wants:    wantsOf(m),
+	}
+	r.owner, r.host = r, &r.notifier
+	if entry == nil {
+		return r
+	}
+	if entry.Type.Emits() {
+		if r.out = new(itemSender); m.Credit > 0 {
+			r.out.useCredit(m.Credit)
+		}
+	}
+	if entry.Type.Receives() {
+		// A plain caller says nothing of its items. Any other that does not, has none.
+		if r.in = (&itemReceiver{ended: !m.Publish && r.wants != wantsUnstated}); m.Publish {
+			r.in.useCredit()
+		}
+	}
+	switch streams := r.in != nil && !r.in.ended || r.out != nil && !r.wants.atMostOne(); {
+	case m.Cast && !e.self && m.Timeout > e.node.CallTimeout: // Nobody could abort it.
+		r.deadline = time.Now().Add(e.node.CallTimeout)
+	case m.Timeout != 0:
+		r.deadline = time.Now().Add(m.Timeout)
+	case !streams && entry.Name != DrainOperation:
+		r.deadline = time.Now().Add(e.node.CallTimeout)
+	}
+	return r
+}
+
+// admit opens r on the carrier for its answers, or refuses it there.
+// A cast for which the peer had credit is let in even at the limit on requests.
+func (e *Endpoint) admit(r *Request, m *wire.Message, answers carrier, hadCredit bool) *fault.Error {
+	refusal := e.refusal(r, m, hadCredit)
+	if refusal == nil {
+		refusal = r.reserve()
+	}
+	if refusal != nil {
+		e.refuse(m, answers, refusal)
+		return refusal
+	}
+
+	e.unreleasedRequests++
+	if m.Cast {
+		e.unreleasedCasts++
+		answers = nowhere{}
+	} else {
+		e.requests[r.id] = r
+	}
+	r.open(answers)
+	r.entry.Load.Begin()
+	if !r.entry.Control {
+		e.node.Requests.begin()
+	}
+
+	r.checks = pendingChecks{strayItems: m.Publish && r.in == nil}
+	if r.parent != nil {
+		r.caller = r.parent.entry.Composer
+	} else if !r.entry.Control {
+		var known bool
+		if r.caller, known = e.knownCaller(m.Token); !known {
+			r.checks.askProvider, r.checks.token = true, m.Token
+		}
+	}
+	return nil
+}
+
+func (e *Endpoint) refusal(r *Request, m *wire.Message, hadCredit bool) *fault.Error {
+	switch {
+	case !m.Cast && e.requests[r.id] != nil:
+		return fault.New(fault.InvalidInput, "request ID %s is already in flight", fault.Quote(r.id))
+	case e.draining && !m.Cast && m.Operation != DrainOperation: // A cast's caller could not be told.
+		return fault.New(fault.Unavailable, "the node is draining")
+	case m.Cast && m.Publish:
+		return fault.New(fault.InvalidInput, "a cast has no input stream")
+	case e.unreleasedRequests >= e.node.MaxInFlight && !hadCredit:
+		return tooManyInFlight(e.node.MaxInFlight)
+	case m.Timeout < 0:
+		return timedOut()
+	}
+	if err := e.wrongDirection(m.Operation, false); err != nil {
+		return err
+	}
+	if r.entry == nil {
+		return registry.NotFound(m.Operation)
+	}
+	return nil
+}
+
+// reserve takes the request's memory, and for a cast its place in the node's detached work.
+func (r *Request) reserve() (err *fault.Error) {
+	e := r.endpoint
+	if !e.account.Reserve(r.cost, budget.Admit) {
+		return overBudget(r.cost)
+	}
+	if r.IsCast() {
+		if r.detached, err = e.node.detached.addCast(r, e.node.MaxInFlight); err != nil {
+			e.account.Release(r.cost)
+		}
+	}
+	return err
+}
+
+// refuse answers a request, or a frame that cannot be used, with an error.
+func (e *Endpoint) refuse(m *wire.Message, answers carrier, reason *fault.Error) {
+	if m.Kind == wire.Requested {
+		e.node.Requests.count(reason)
+	}
+	if !m.Cast {
+		_ = sendError(answers, m.ID, reason) // The peer is told of a failure, and nobody else waits.
+		return
+	}
+	e.link.castFinished()
+	operation := m.Operation
+	e.mu.wake(wakeFunc(func() { e.logLostCast(operation, reason) }))
+}
+
+func (e *Endpoint) logLostCast(operation string, reason *fault.Error) {
+	e.node.Log.Warn("cast failed", "operation", fault.Excerpt(operation), "cause", fault.Excerpt(reason.Error()))
+}
+
+// pendingChecks are what admit leaves for the checks that follow.
+type pendingChecks struct {
+	token       string
+	askProvider bool
+	strayItems  bool // the caller means to publish, and the operation takes no items
+}
+
+// startChecks runs the remaining checks and then the responder.
+// Whatever could hold up the stream gets a goroutine.
+func (r *Request) startChecks() {
+	if !r.checks.askProvider && (r.entry.Input == nil || len(r.input) <= smallFrame) {
+		r.checkAndRespond()
+	} else {
+		go r.checkAndRespond()
+	}
+}
+
+func (r *Request) checkAndRespond() {
+	defer func() {
+		if value := recover(); value != nil { // It fails this request alone.
+			_ = r.Fail(Panic(value))
+		}
+	}()
+	if refusal := r.check(); refusal != nil {
+		_ = r.answerWithError(refusal) // The caller is told, or has gone.
+		return
+	}
+	r.entry.Load.Dispatched()
+	r.entry.Handler(r)
+}
+
+func (r *Request) check() *fault.Error {
+	checks := r.checks
+	r.checks.token = ""
+	if checks.askProvider {
+		var err error
+		if r.caller, err = r.endpoint.identify(r.Context(), checks.token); err != nil {
+			failure, _ := errors.AsType[*fault.Error](err)
+			return failure
+		}
+	}
+	switch refusal := trust.Check(&r.entry.Access, r.caller); {
+	case refusal != nil:
+		return refusal
+	case r.caller == nil && r.endpoint.RequireIdentity && !r.entry.Control:
+		return trust.Unauthenticated()
+	case checks.strayItems:
+		return fault.New(fault.InvalidInput, "operation %s is a %s, and takes no stream of items", fault.Quote(r.entry.Name), r.entry.Type)
+	case r.entry.Input != nil:
+		return r.checkInput()
+	default:
+		return nil
+	}
+}
+
+func (r *Request) checkInput() *fault.Error {
+	e := r.endpoint
+	if len(r.input) <= smallFrame {
+		return r.entry.Input.Check(r.input, "input")
+	}
+	ctx := r.Context()
+	select {
+	case e.checking <- struct{}{}:
+		defer func() { <-e.checking }()
+	case <-ctx.Done():
+		return Cancelled(ctx.Err())
+	}
+	return e.checkInBudget(r.entry.Input, r.input, "input")
+}
+
+// checkInBudget takes from the budget what a full check of value will need,
+// which can be a hundred times its size.
+func (e *Endpoint) checkInBudget(schema *registry.Validator, value []byte, what string) *fault.Error {
+	if schema.AcceptsAtOnce(value) {
+		return nil
+	}
+	cost, account := registry.CheckCost(value), lockedAccount{e, budget.Admit}
+	if !account.Reserve(cost) {
+		return fault.New(fault.OverCapacity, "no room in the memory budget for the %d bytes that the schema check needs", cost)
+	}
+	defer account.Release(cost)
+	return schema.CheckFully(value, what)
+}
+
+// Panic makes an error of a recovered value. Fail logs it even if the request
+// was over before it.
+func Panic(value any) error {
+	return panicError{fmt.Errorf("panic: %v\n%s", value, debug.Stack())}
+}
+
+type panicError struct{ error }

@@ -1,0 +1,223 @@
+package engine
+
+import (
+	"cmp"
+	"strconv"
+	"time"
+
+	"github.com/alknet-go/alknet/core/internal/budget"
+	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/wire"
+)
+
+type attemptState uint8
+
+const (
+	// The request of an unsent attempt has not been handed to a carrier.
+	attemptUnsent attemptState = iota
+	// A sent attempt awaits results.
+	attemptSent
+	// An ended attempt is over for the peer. It counts against the endpoint's
+	// limits until the host has polled its results, so that those cannot pile up.
+	attemptEnded
+	// A released attempt holds nothing.
+	attemptReleased
+)
+
+// An attempt is a call on one endpoint, whose mutex guards it.
+type attempt struct {
+	exchange
+	call       *Call
+	state      attemptState
+	outputSize int // held in the budget for the call's one result
+
+	held  *heldAttempt  // nil unless its connection cannot send it yet
+	plain *plainAttempt // nil unless it went to a plain peer
+}
+
+// startAttempt sends a call, or has the link hold it. After a failure the call
+// has no attempt. It needs call.mu, to which it leaves the wakes.
+func (e *Endpoint) startAttempt(call *Call, p *Params, now time.Time) Failure {
+	e.mu.Lock()
+	defer e.mu.unlockWithin(&call.mu)
+	switch {
+	case e.state != endpointOpen:
+		return Failure{Err: notConnected(e.Address, e.retiredBy), Retired: true}
+	case e.unreleasedAttempts >= e.node.MaxInFlight && !p.control:
+		return Failure{Err: tooManyInFlight(e.node.MaxInFlight)}
+	}
+	if err := e.wrongDirection(p.Operation, true); err != nil {
+		return Failure{Err: err}
+	}
+
+	a := &call.firstAttempt
+	if a.call != nil {
+		a = new(attempt)
+	}
+	a.call, a.endpoint, a.owner, a.host = call, e, a, &call.notifier
+	if p.Mode == Subscribe {
+		a.in = new(itemReceiver)
+	}
+	if p.Publish {
+		a.out = new(itemSender)
+	}
+	return Failure{Err: e.link.send(a, *p, now)}
+}
+
+// attach makes a the call's attempt, once its link has sent or held it.
+func (a *attempt) attach() {
+	if call := a.call; call.state == callWaiting {
+		a.endpoint.unreleasedAttempts++
+		call.state = callRunning
+		call.attempt.Store(a)
+	}
+}
+
+// requestMessage gives the attempt its ID and its deadline, and returns the message
+// that starts it in the base protocol.
+func (a *attempt) requestMessage(p *Params, now time.Time) (wire.Message, *fault.Error) {
+	e := a.endpoint
+	e.lastID++
+	var id [24]byte
+	a.id, a.deadline = string(strconv.AppendUint(append(id[:0], e.idPrefix...), e.lastID, 36)), p.Deadline
+	m := wire.Message{Kind: wire.Requested, ID: a.id, Operation: p.Operation, Value: p.Input, Meta: p.Meta, Token: p.Token}
+	if !p.control {
+		m.Token = cmp.Or(p.Token, e.Token)
+	}
+	if !p.Deadline.IsZero() {
+		if m.Timeout = p.Deadline.Sub(now); m.Timeout <= 0 {
+			return m, timedOut()
+		}
+	}
+	return m, nil
+}
+
+// useCredit adds to the request what the credit and input-streams extensions say.
+func (a *attempt) useCredit(m *wire.Message, inputStreams bool) {
+	if m.Once = a.in == nil; !m.Once {
+		m.Credit = a.in.useCredit()
+	}
+	if m.Publish = a.out != nil && inputStreams; m.Publish {
+		a.out.useCredit(firstWindow)
+	}
+}
+
+// sent is called once the request is on its way.
+func (a *attempt) sent(on carrier) {
+	e, call := a.endpoint, a.call
+	a.attach()
+	a.state, e.attempts[a.id] = attemptSent, a
+	if !call.control {
+		e.unanswered++
+	}
+	a.open(on)
+	if call.input == inputClosed {
+		a.closeInput()
+	} else if call.input == inputOpen && call.kept != nil {
+		call.notify(&e.mu) // An item may have been turned away meanwhile.
+	}
+}
+
+// sentAsCast is sent for a request that gets no answer.
+func (a *attempt) sentAsCast() {
+	a.attach()
+	a.call.output = own(nil)
+	a.end(nil, byPeer)
+}
+
+func (a *attempt) closeInput() {
+	a.carrier.notify(wire.Message{Kind: wire.Completed, ID: a.id})
+	if a.plain != nil {
+		a.plain.requestComplete()
+	}
+}
+
+// receive handles an event from the handler's side, which may come on any carrier.
+func (a *attempt) receive(from carrier, m *wire.Message, size int) {
+	switch m.Kind {
+	case wire.Responded:
+		a.receiveResult(from, item{m.Value, size})
+	case wire.Failed:
+		a.end(m.Err, byPeer)
+	case wire.Aborted:
+		a.end(&fault.Error{Code: fault.Aborted, Message: "aborted by the handler", Remote: true}, byPeer)
+	case wire.Completed:
+		if a.in == nil {
+			a.end(fault.New(fault.Internal, "the subscription ended without an item, so the call has no result"), byPeer)
+		} else {
+			a.end(nil, byPeer)
+		}
+	case wire.Credited:
+		a.addCredit(m.Credit)
+	case wire.Requested, wire.Published, wire.Pinged, wire.Unknown:
+	}
+}
+
+// receiveResult may release the mutex, to wait for the consumer.
+func (a *attempt) receiveResult(from carrier, result item) {
+	var refusal *fault.Error
+	switch detached := a.call.state == callDetached; {
+	case detached && a.in != nil:
+		a.returnCredit(result.size)
+	case detached:
+	case a.in != nil:
+		refusal = a.putItem(from, result)
+	case a.endpoint.account.Reserve(result.size, budget.Finish):
+		a.call.output, a.outputSize = wire.Keep(result.value), result.size
+	default:
+		refusal = overBudget(result.size)
+	}
+	if refusal != nil {
+		refusal.Retryable = false // The handler has run.
+		a.end(refusal, byUs)
+	}
+	if a.plain != nil && a.state == attemptSent {
+		a.plain.noteResult(from)
+	}
+	if a.in == nil {
+		a.end(nil, byPeer)
+	}
+}
+
+func (a *attempt) expire() {
+	if a.plain != nil && a.plain.streamEnded && a.in != nil {
+		a.call.cancel(cutShort())
+	} else {
+		a.call.cancel(timedOut())
+	}
+}
+
+// end is the one way into attemptEnded. It may be repeated.
+func (a *attempt) end(outcome *fault.Error, by ender) {
+	if a.state >= attemptEnded {
+		return
+	}
+	e, sent := a.endpoint, a.state == attemptSent
+	a.state = attemptEnded
+	if a.held != nil {
+		a.held.release()
+	}
+	if a.plain != nil {
+		a.plain.stopTimer()
+	}
+	if sent {
+		delete(e.attempts, a.id)
+		if !a.call.control {
+			e.unanswered--
+		}
+	}
+	a.close()
+	a.call.attemptEnded(a, Failure{Err: outcome, Sent: sent, Retired: e.state != endpointOpen}, by)
+	if sent && by == byUs {
+		a.carrier.abort(a, outcome)
+	}
+}
+
+// release is the one way into attemptReleased. It does nothing unless the attempt has ended.
+func (a *attempt) release() {
+	if a.state == attemptEnded {
+		a.state = attemptReleased
+		a.endpoint.unreleasedAttempts--
+		a.endpoint.account.Release(a.outputSize)
+	}
+}

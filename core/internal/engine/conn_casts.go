@@ -1,0 +1,73 @@
+package engine
+
+import (
+	"cmp"
+
+	"github.com/alknet-go/alknet/core/internal/wire"
+)
+
+// castCredit paces the requests that get no answer. A cast ends as soon as it
+// is sent, and is held while the peer has a window of them unfinished.
+type castCredit struct {
+	credit int // how many we may send
+	held   int
+
+	unreturned int // received, and not yet returned as credit
+	finished   int // of those
+
+	// These are totals, by which a drain knows that none is on its way.
+	sent, received int64
+}
+
+func (n *Node) castWindow() int { return max(1, min(1024, n.MaxInFlight/2)) }
+
+func (c *Conn) mayCast() bool {
+	s := cmp.Or(c.only, c.callStream)
+	return (c.casts.credit > 0 || !c.agreed.credit) && (s == nil || s.backlog < itemBacklog)
+}
+
+func (c *Conn) addCastCredit(credit int) {
+	c.casts.credit = min(c.casts.credit+credit, wire.MaxCredit)
+	c.sendHeldCasts()
+}
+
+// sendHeldCasts sends those that may go now, in order.
+func (c *Conn) sendHeldCasts() {
+	if c.casts.held == 0 {
+		return
+	}
+	for h := range c.held.All() {
+		if c.state != endpointOpen || !c.mayCast() {
+			return
+		}
+		if h.attempt.call.mode == Cast {
+			h.send()
+		}
+	}
+}
+
+// castArrived is followed by castFinished, whatever becomes of the cast.
+func (c *Conn) castArrived() {
+	c.casts.unreturned++
+	c.casts.received++
+	c.workEnded.fire()
+	c.returnCastCredit()
+}
+
+func (c *Conn) castFinished() {
+	c.casts.finished++
+	c.returnCastCredit()
+}
+
+// returnCastCredit waits for a quarter of the window, unless the peer has run out.
+func (c *Conn) returnCastCredit() {
+	casts, window := &c.casts, c.node.castWindow()
+	if !c.agreed.casts || !c.agreed.credit || casts.finished == 0 || casts.finished < window/4 && casts.unreturned < window {
+		return
+	}
+	if s := c.streamFor(true); s != nil {
+		s.notify(wire.Message{Kind: wire.Credited, Credit: casts.finished})
+		casts.unreturned, casts.finished = casts.unreturned-casts.finished, 0
+		s.closeIfUnused()
+	}
+}

@@ -1,0 +1,63 @@
+package engine
+
+import (
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/alknet-go/alknet/core/internal/budget"
+	"github.com/alknet-go/alknet/core/internal/registry"
+	"github.com/alknet-go/alknet/core/internal/trust"
+	"github.com/alknet-go/alknet/internal/workers"
+)
+
+// Limits are a node's limits, all positive. Package core documents each.
+type Limits struct {
+	MaxFrameBytes      int
+	MaxDepth           int
+	MaxInFlight        int
+	MaxConnections     int
+	MaxConnectionBytes int
+	MaxNodeBytes       int
+	CallTimeout        time.Duration
+	IdleTimeout        time.Duration
+	StallTimeout       time.Duration
+}
+
+// An Entry is an operation as the engine serves it.
+type Entry = registry.Entry[Responder]
+
+// A Node is what the endpoints and routes of one node share.
+type Node struct {
+	Limits
+	Log *slog.Logger
+	// Services never changes once an endpoint exists.
+	Services map[string]registry.Service
+	// Registry is the curated layer, and Shared has the imports that every endpoint sees.
+	Registry registry.Registry[Responder]
+	Shared   registry.Pool[Responder]
+	// Identities is asked first, and then Provider if there is one.
+	Identities atomic.Pointer[trust.Table]
+	Provider   atomic.Pointer[Entry]
+
+	Calls, Requests Counters
+
+	memory   *budget.Pool
+	detached detachedWork
+	writers  workers.Pool[writeTask]
+	waiters  sync.Pool
+}
+
+// NewNode returns a node with no operations and no identities.
+func NewNode(limits Limits, log *slog.Logger) *Node {
+	n := &Node{Limits: limits, memory: budget.NewPool(limits.MaxNodeBytes), Log: log}
+	n.Identities.Store(new(trust.Table))
+	return n
+}
+
+// Close stops the detached work, and the goroutines that the node keeps between connections.
+func (n *Node) Close() {
+	n.detached.stopAll()
+	n.writers.Close()
+}

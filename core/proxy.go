@@ -1,0 +1,76 @@
+package core
+
+import (
+	"cmp"
+	"crypto/x509"
+	"sync"
+
+	"github.com/alknet-go/alknet/core/internal/engine"
+	"github.com/alknet-go/alknet/core/internal/fault"
+)
+
+// A Caller is someone who has reached the node by a way of your own, such as an
+// HTTP server. The zero value is an anonymous one.
+type Caller struct {
+	// Token is the auth_token of each request, unless [WithCallToken] gives another.
+	Token string
+	// Certificate is one whose key the caller has proved that it holds, or nil.
+	Certificate *x509.Certificate
+	// Address is what handlers get from [Peer.Address].
+	Address string
+	// RequireIdentity refuses every request if the caller has no identity.
+	RequireIdentity bool
+}
+
+// A Proxy is a [Target] that submits requests to the node on behalf of a [Caller].
+// It is safe for concurrent use.
+type Proxy struct {
+	local     *engine.Local
+	peer      *Peer // the caller, as handlers see it
+	closeOnce sync.Once
+}
+
+// OnBehalfOf returns a target whose calls are admitted as if the caller had
+// connected and made them. They have none of the node's own standing: not its
+// certificate, its freedom from direction, or its outgoing interceptors.
+// A handler that calls the caller back gets [CodeNotFound].
+//
+// Until it is closed, the proxy has the limits of one connection and counts
+// towards [Limits.MaxConnections]. It is not among [Node.Peers]. From now on no
+// operation can be registered.
+func (n *Node) OnBehalfOf(caller Caller) (*Proxy, error) {
+	p := n.newPeer()
+	l := newLink(cmp.Or(caller.Address, "unknown"), caller.Certificate)
+	local := engine.NewLocal(n.engine, engine.Options{
+		Owner: p, Fingerprint: l.fingerprint, Token: caller.Token, RequireIdentity: caller.RequireIdentity,
+	})
+	l.endpoint, p.route = local, engine.NoOperations{}
+	p.latest.Store(l)
+	p.proxy = &Proxy{local: local, peer: p}
+	p.links[l] = struct{}{}
+	n.engine.Registry.Freeze()
+	if n.remember(p) {
+		return p.proxy, nil
+	}
+	p.end()
+	if n.isClosed() {
+		return nil, fault.New(CodeUnavailable, "%w", errNodeClosed)
+	}
+	return nil, fault.New(CodeOverCapacity, "the node is at its limit of connections")
+}
+
+// Close fails the requests that are in flight, as the loss of a connection would.
+func (x *Proxy) Close() error {
+	x.closeOnce.Do(func() {
+		x.local.Close()
+		x.peer.depart()
+	})
+	return nil
+}
+
+func (x *Proxy) destination() destination {
+	if x == nil {
+		return destination{}
+	}
+	return destination{node: x.peer.node, route: x.local, forAnother: true}
+}
