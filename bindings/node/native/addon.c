@@ -192,7 +192,6 @@ static const struct entry {
     {"listen", listen_in_background},
     {"load", load},
     {"proceed", proceed},
-    {"protectSignalHandlers", protect_signal_handlers},
     {"publish", publish},
     {"readAhead", read_ahead},
     {"register", register_operation},

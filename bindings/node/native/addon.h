@@ -67,7 +67,6 @@ napi_value throw_out_of_memory(invocation *in);
 napi_value watcher_open(invocation *in);
 napi_value watcher_ref(invocation *in);
 napi_value watcher_close(invocation *in);
-napi_value protect_signal_handlers(invocation *in);
 
 /* background.c */
 napi_value listen_in_background(invocation *in);

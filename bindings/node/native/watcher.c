@@ -2,22 +2,18 @@
  * A watcher owns a node and its queue, and has the event loop poll the queue's descriptor. The
  * library's threads never enter JavaScript. A watcher that is left open closes with its worker.
  */
-#define _GNU_SOURCE
-#include <signal.h>
 #include <stdlib.h>
 
 #include "addon.h"
 
 /* Node-API's headers lack libuv's. Its 1.x ABI is stable, and these handles stay opaque. */
 typedef struct uv_handle uv_handle;
-enum { UV_POLL = 8, UV_SIGNAL = 16, UV_READABLE = 1 };
+enum { UV_POLL = 8, UV_READABLE = 1 };
 size_t uv_handle_size(int type);
 void *uv_handle_get_data(const uv_handle *);
 void uv_handle_set_data(uv_handle *, void *data);
 int uv_poll_init(struct uv_loop_s *, uv_handle *, int fd);
 int uv_poll_start(uv_handle *, int events, void (*)(uv_handle *, int status, int events));
-int uv_signal_init(struct uv_loop_s *, uv_handle *);
-int uv_signal_start(uv_handle *, void (*)(uv_handle *, int number), int number);
 void uv_ref(uv_handle *);
 void uv_unref(uv_handle *);
 void uv_close(uv_handle *, void (*)(uv_handle *));
@@ -26,38 +22,18 @@ typedef struct watcher {
     napi_env env;
     const library *lib;
     alknet_handle node, queue;
-    uv_handle *poll, *child_signal;
-    int open_handles;
+    uv_handle *poll;
     bool stopped;
     napi_ref on_readable;
     napi_async_context context;
     napi_async_cleanup_hook_handle cleanup;
 } watcher;
 
-/*
- * A signal can arrive while its thread is inside the library, on a goroutine's stack of a few KiB.
- * A handler without SA_ONSTACK, such as libuv's, would overrun that.
- */
-napi_value protect_signal_handlers(invocation *in) {
-    (void)in;
-    for (int number = 1; number < NSIG; number++) {
-        struct sigaction action;
-        if (!sigaction(number, NULL, &action) && !(action.sa_flags & SA_ONSTACK) &&
-            action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN) {
-            action.sa_flags |= SA_ONSTACK;
-            sigaction(number, &action, NULL);
-        }
-    }
-    return NULL;
-}
-
-static void on_handle_closed(uv_handle *handle) {
-    watcher *w = uv_handle_get_data(handle);
-    free(handle);
-    if (--w->open_handles == 0) {
-        napi_remove_async_cleanup_hook(w->cleanup);
-        free(w);
-    }
+static void on_poll_closed(uv_handle *poll) {
+    watcher *w = uv_handle_get_data(poll);
+    napi_remove_async_cleanup_hook(w->cleanup);
+    free(poll);
+    free(w);
 }
 
 static void stop(watcher *w) {
@@ -65,10 +41,7 @@ static void stop(watcher *w) {
         return;
     }
     w->stopped = true;
-    uv_close(w->poll, on_handle_closed); /* Before the queue closes the descriptor. */
-    if (w->child_signal) {
-        uv_close(w->child_signal, on_handle_closed);
-    }
+    uv_close(w->poll, on_poll_closed); /* Before the queue closes the descriptor. */
     w->lib->alknet_close(w->node);
     w->lib->alknet_close(w->queue);
     napi_async_destroy(w->env, w->context);
@@ -99,25 +72,6 @@ static void on_readable(uv_handle *poll, int status, int events) {
     napi_close_handle_scope(env, scope);
 }
 
-static void ignore_signal(uv_handle *handle, int number) { (void)handle, (void)number; }
-
-static void adopt(watcher *w, uv_handle *handle) {
-    uv_handle_set_data(handle, w);
-    uv_unref(handle);
-    w->open_handles++;
-}
-
-/* libuv would otherwise install its handler at the first spawn, too late to be protected. */
-static void watch_children(watcher *w, struct uv_loop_s *loop) {
-    uv_handle *handle = malloc(uv_handle_size(UV_SIGNAL));
-    if (!handle || uv_signal_init(loop, handle)) {
-        free(handle);
-        return;
-    }
-    adopt(w, w->child_signal = handle);
-    uv_signal_start(handle, ignore_signal, SIGCHLD);
-}
-
 static watcher *watch(invocation *in, int fd, napi_value callback) {
     struct uv_loop_s *loop;
     watcher *w = calloc(1, sizeof *w);
@@ -129,10 +83,9 @@ static watcher *watch(invocation *in, int fd, napi_value callback) {
         return NULL;
     }
     *w = (watcher){.env = in->env, .lib = in->lib, .poll = poll};
-    adopt(w, poll);
+    uv_handle_set_data(poll, w);
+    uv_unref(poll);
     uv_poll_start(poll, UV_READABLE, on_readable);
-    watch_children(w, loop);
-    protect_signal_handlers(in);
     napi_create_reference(in->env, callback, 1, &w->on_readable);
     napi_async_init(in->env, callback, make_string(in->env, alknet_text("alknet")), &w->context);
     napi_add_async_cleanup_hook(in->env, on_worker_exit, w, &w->cleanup);

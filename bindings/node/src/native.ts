@@ -52,7 +52,6 @@ type Start = (
 /** A function that returns a Status throws nothing for a failure. */
 interface Addon {
   load(path: string, toError: (failure: string) => Error, toTypeError: (message: string) => Error): void;
-  protectSignalHandlers(): void;
   handleCount(): number;
 
   watcherOpen(config: string, onReadable: () => void): Watcher;
@@ -114,13 +113,6 @@ export function load(): void {
     throw new Error(`alknet cannot load its library: ${explain(cause)}`, { cause });
   }
   native = addon.exports;
-  if (process.listeners("newListener" as any).some(({ name }) => name === alknetProtectSignalHandlers.name)) return;
-  process.on("newListener", alknetProtectSignalHandlers);
-}
-
-/** Node has just installed a handler, in a listener of its own that comes before this one. */
-function alknetProtectSignalHandlers(event: string | symbol): void {
-  if (String(event).startsWith("SIG")) native.protectSignalHandlers();
 }
 
 function explain(cause: unknown): string {
