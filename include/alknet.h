@@ -28,8 +28,19 @@
  * allocates, may gain fields at their end, and enums may gain values. You
  * allocate alknet_bytes and alknet_batch, so those never grow.
  *
- * Fork. The library does not survive fork. In the child, every function that
- * returns a status returns ALKNET_FORKED.
+ * Signals. Install handlers at any time; only those for SIGSEGV, SIGBUS and
+ * SIGFPE need SA_ONSTACK. A handler may run while its thread is inside the
+ * library, and must then return, without calling the library. The library's
+ * threads block asynchronous signals, except that callbacks run with your mask,
+ * which their children inherit. So for sigwait or signalfd, block the signals
+ * before you listen or connect.
+ *
+ * Fork. The library does not survive fork. In the child, its sockets are closed,
+ * and every function that returns a status returns ALKNET_FORKED. Do not call it
+ * from a pthread_atfork handler.
+ *
+ * Environment. It is read again by alknet_open, alknet_update, alknet_listen and
+ * both kinds of connect, so no other thread may change it during one of those.
  */
 #ifndef ALKNET_H
 #define ALKNET_H
