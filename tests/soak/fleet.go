@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"sync"
 	"syscall"
 	"time"
 
@@ -31,6 +32,8 @@ type fleet struct {
 	node                       *core.Node
 	steady, restarting, relays []*service
 	clients                    []*client
+	// routed is held for a gap and for a restart, since a server cannot bind during a gap.
+	routed sync.Mutex
 }
 
 func newFleet(launcher string) (*fleet, error) {
@@ -70,7 +73,17 @@ func (f *fleet) start(ctx context.Context, connections int) error {
 			return err
 		}
 	}
+	for _, s := range f.steady {
+		if err := f.addControl(ctx, s); err != nil {
+			return err
+		}
+	}
 	return nil
+}
+
+func (f *fleet) addControl(ctx context.Context, s *service) (err error) {
+	s.control, err = f.node.Connect(ctx, s.urls["unix"], core.WithoutReconnect())
+	return err
 }
 
 func (f *fleet) launch(group *[]*service, role, language string, schemes ...string) error {
@@ -109,15 +122,15 @@ func (f *fleet) addRelay(ctx context.Context, language string, server *service, 
 		return err
 	}
 	relay := f.relays[len(f.relays)-1]
-	peer, err := f.node.Connect(ctx, relay.urls["unix"], core.WithoutReconnect())
+	err := f.addControl(ctx, relay)
 	if err == nil {
-		_, err = core.Call[any](ctx, peer, "relay/connect", fields{"url": server.urls[scheme]})
+		_, err = core.Call[any](ctx, relay.control, "relay/connect", fields{"url": server.urls[scheme]})
 	}
 	if err != nil {
 		return fmt.Errorf("connecting %s to %s: %w", relay.name, server.name, err)
 	}
 	for range clientsPerRelay {
-		f.clients = append(f.clients, &client{route: route{peer: peer, relayed: true}, name: relay.name + " over " + scheme, server: server, pause: relayPause})
+		f.clients = append(f.clients, &client{route: route{peer: relay.control, relayed: true}, name: relay.name + " over " + scheme, server: server, pause: relayPause})
 	}
 	return nil
 }
@@ -125,24 +138,25 @@ func (f *fleet) addRelay(ctx context.Context, language string, server *service, 
 // restartInTurn gives each server SIGTERM in one round and SIGKILL in the next.
 func (f *fleet) restartInTurn(over <-chan struct{}, done *tally) error {
 	signals := []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL}
-	for turn := 0; ; turn++ {
-		select {
-		case <-over:
-			return nil
-		case <-time.After(restartInterval):
-		}
+	for turn := 0; goesOnAfter(over, restartInterval); turn++ {
 		round, i := turn/len(f.restarting), turn%len(f.restarting)
-		if err := f.restarting[i].restart(signals[(round+i)%len(signals)]); err != nil {
+		f.routed.Lock()
+		err := f.restarting[i].restart(signals[(round+i)%len(signals)])
+		f.routed.Unlock()
+		if err != nil {
 			return err
 		}
 		done.restarts.Add(1)
 	}
+	return nil
 }
+
+func (f *fleet) lastingServices() []*service { return slices.Concat(f.steady, f.relays) }
 
 // lasting gives the IDs, by name, of the processes that live for the whole run.
 func (f *fleet) lasting() map[string]int {
 	processes := map[string]int{"go-client": os.Getpid()}
-	for _, s := range slices.Concat(f.steady, f.relays) {
+	for _, s := range f.lastingServices() {
 		processes[s.name] = s.cmd.Process.Pid
 	}
 	return processes

@@ -1,5 +1,6 @@
 // Command soak keeps the test services of every language under mixed load while
-// some of them restart. It fails on a wrong or missing result, on a handler that
+// they restart, take signals, start children and lose their route, in a network
+// namespace of its own. It fails on a wrong or missing result, on a handler that
 // outlives its call, and on growing memory. `make soak` runs it.
 package main
 
@@ -19,6 +20,7 @@ import (
 // A tally counts what a run has done.
 type tally struct {
 	connections, right, cut, restarts atomic.Int64
+	signals, children, gaps           atomic.Int64
 	memory                            growth // The largest, once the load has ended.
 }
 
@@ -32,11 +34,16 @@ func main() {
 		os.Exit(2)
 	}
 
+	if os.Getenv(insideVariable) == "" {
+		os.Exit(runInNamespace())
+	}
+
 	var done tally
 	start := time.Now()
 	err := soak(*launcher, *length, *connections, &done)
-	summary := fmt.Sprintf("%v, %d connections, %d exchanges right, %d cut by %d restarts",
-		time.Since(start).Round(time.Second), done.connections.Load(), done.right.Load(), done.cut.Load(), done.restarts.Load())
+	summary := fmt.Sprintf("%v, %d connections, %d exchanges right, %d cut by %d restarts, %d signals handled, %d children, %d route gaps",
+		time.Since(start).Round(time.Second), done.connections.Load(), done.right.Load(), done.cut.Load(), done.restarts.Load(),
+		done.signals.Load(), done.children.Load(), done.gaps.Load())
 	if err != nil {
 		fmt.Printf("soak FAILED: %s: %q\n", summary, err)
 		os.Exit(1)
@@ -50,6 +57,9 @@ func soak(launcher string, length time.Duration, connections int, done *tally) (
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 
+	if err := raiseLoopback(); err != nil {
+		return err
+	}
 	f, err := newFleet(launcher)
 	if err != nil {
 		return err
@@ -75,6 +85,11 @@ func soak(launcher string, length time.Duration, connections int, done *tally) (
 		spawn(func() error { return c.work(ctx, loaded.Done(), done) })
 	}
 	spawn(func() error { return f.restartInTurn(loaded.Done(), done) })
+	spawn(func() error { return f.dropRouteInTurn(loaded.Done(), done) })
+	spawn(func() error { return f.spawnInTurn(ctx, loaded.Done(), done) })
+	for _, s := range f.lastingServices() {
+		spawn(func() error { return s.signalUntil(ctx, loaded.Done(), done) })
+	}
 	spawn(func() (err error) {
 		done.memory, err = watchMemory(loaded.Done(), f.lasting())
 		return err

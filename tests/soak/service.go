@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"github.com/alknet-go/alknet/core"
 )
 
 // patience bounds every wait. It covers the idle timeout and a redial's backoff.
@@ -21,6 +23,7 @@ const patience = 45 * time.Second
 type service struct {
 	name, launcher, language string
 	addresses                []string
+	control                  *core.Peer // Nil for one that restarts.
 
 	// The goroutine that starts and stops the service owns these.
 	cmd  *exec.Cmd

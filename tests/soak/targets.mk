@@ -6,7 +6,9 @@ SOAK_TIME ?= 5m
 
 test: test-soak
 
+soak: export PATH := $(PATH):/usr/sbin:/sbin
 soak: interop
+	@$(call need,ip,iproute2)
 	$(GO) build -trimpath -o build/soak ./tests/soak
 	build/soak -time $(SOAK_TIME)
 

@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "host.h"
 #include "jobs.h"
 #include "json.h"
 #include "relay.h"
@@ -245,15 +246,15 @@ static void on_signal(int number) {
 }
 
 int main(int argc, char **argv) {
-    /* SA_ONSTACK, because the signal may arrive on one of the library's threads. */
-    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK};
+    struct sigaction action = {.sa_handler = on_signal};
     sem_init(&stopping, 0, 0);
     sigaction(SIGTERM, &action, NULL);
     sigaction(SIGINT, &action, NULL);
 
     alknet_error *error = NULL;
     if (alknet_open(config, NULL, &node, &error) == ALKNET_OK &&
-        streams_register(node, &error) == ALKNET_OK && relay_register(node, &error) == ALKNET_OK) {
+        host_register(node, &error) == ALKNET_OK && streams_register(node, &error) == ALKNET_OK &&
+        relay_register(node, &error) == ALKNET_OK) {
         alknet_queue_open(&queue, NULL, &error);
     }
     for (size_t i = 0; !error && i < sizeof operations / sizeof *operations; i++) {

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 import { InvalidInputError, Node, OperationError } from "alknet";
 
+import { addHost } from "./host.mjs";
 import { addRelay } from "./relay.mjs";
 
 const number = { type: "number" };
@@ -88,6 +89,7 @@ node.operation("test/sum", { opType: "pub", publishSchema: number }, async (numb
 });
 node.operation("test/chat", { opType: "duplex" }, (items) => items);
 addRelay(node);
+addHost(node);
 
 process.once("SIGTERM", () => node.close());
 for (const url of process.argv.slice(2)) console.log((await node.listen(url)).url);

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import msgspec
+from host import add_host
 from relay import add_relay
 
 import alknet
@@ -20,6 +21,7 @@ node = alknet.Node(
     ]
 )
 add_relay(node)
+add_host(node)
 
 Natural = Annotated[int, msgspec.Meta(ge=0)]
 Milliseconds = Annotated[float, msgspec.Meta(ge=0)]
