@@ -75,3 +75,21 @@ func TestNoCastRunsForEver(t *testing.T) {
 	failsWith(t, receive(t, s.stopped), core.CodeTimeout)
 	eventually(t, "the refusal is logged", func() bool { return strings.Contains(s.log.String(), "a cast has no input stream") })
 }
+
+func TestCastsThatAreRefusedWhileDecodedReturnTheirCredit(t *testing.T) {
+	for name, input := range map[string]raw{
+		"too deep":  raw(strings.Repeat("[", 40) + strings.Repeat("]", 40)),
+		"too large": toJSON(strings.Repeat("x", 3<<19)),
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newService(t, core.Config{Limits: core.Limits{MaxDepth: 16, MaxInFlight: 4, MaxConnectionBytes: 1 << 20}})
+			p := s.dial(t)
+			for range 5 {
+				check(t, p.Cast(t.Context(), "t/echo", input, core.WithMeta(raw(`{"cast":false}`))))
+			}
+			check(t, p.Cast(t.Context(), "t/echo", 1))
+			check(t, s.Drain(t.Context()))
+			equal(t, []any{s.echoed.Load(), strings.Count(s.log.String(), "cast failed")}, []any{int64(1), 5})
+		})
+	}
+}

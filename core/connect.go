@@ -17,10 +17,11 @@ import (
 type ConnectOption func(*connectOptions)
 
 type connectOptions struct {
-	trust  credentials.Trust
-	caFile string
-	token  string
-	value  any
+	trust   credentials.Trust
+	caFile  string
+	token   string
+	value   any
+	network func(context.Context, *address) (transport.Conn, error) // a simulation replaces it
 
 	allowUnencrypted, once bool
 }
@@ -123,6 +124,7 @@ func (n *Node) Connect(ctx context.Context, urls string, options ...ConnectOptio
 
 func newDialer(urls string, options []ConnectOption) (*dialer, error) {
 	d := new(dialer)
+	d.network = d.open
 	for _, option := range options {
 		option(&d.connectOptions)
 	}

@@ -60,7 +60,7 @@ func (d *dialer) use(c *connection) {
 // dial returns a negotiated connection to the first target that works.
 func (d *dialer) dial(ctx context.Context) (*connection, error) {
 	won, errs := transport.Race(ctx, len(d.targets), headStart, func(ctx context.Context, i int) (c *connection, err error) {
-		conn, err := d.open(ctx, &d.targets[i])
+		conn, err := d.network(ctx, &d.targets[i])
 		if err == nil {
 			c, err = d.greet(ctx, conn)
 		}

@@ -159,3 +159,30 @@ func TestSharedImportsTakeTurnsAndAreRebuilt(t *testing.T) {
 	receive(t, hub.peers)
 	equal(t, both(), map[string]bool{"restarted": true, "second": true})
 }
+
+func TestSharedImportsGoToTheLeastBusy(t *testing.T) {
+	hub := newService(t, core.Config{})
+	workers := map[string]*service{}
+	for _, name := range []string{"a", "b"} {
+		workers[name] = newService(t, core.Config{})
+		check(t, answers(t, workers[name], core.Operation{Name: "x/which"}, name))
+		must(hub.connect(t, workers[name].listen(t)).Import(t.Context(), core.ImportOptions{Prefix: "w", Shared: true, External: true}))
+	}
+	p := hub.dial(t)
+	served := func() (names string) {
+		for range 4 {
+			must(p.Schema(t.Context(), "w/x/which"))
+			// Nor does a request that is refused take a turn.
+			refused := must(core.Publish[raw](t.Context(), p, "w/x/which", nil))
+			failsWith(t, errorOf(refused.Finish()), core.CodeInvalidInput)
+			must(p.Operations(t.Context()))
+			names += must(core.Call[string](t.Context(), p, "w/x/which", nil))
+		}
+		return names
+	}
+	equal(t, served(), "abab")
+	slow := must(core.Start(p, core.ShapeCall, "w/t/hang", nil, nil))
+	defer slow.Abort()
+	receive(t, workers["a"].hanging)
+	equal(t, served(), "bbbb")
+}
