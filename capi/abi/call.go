@@ -94,8 +94,8 @@ func goStart(
 		if receiver == nil {
 			return startPulled(&a, shape, out)
 		}
-		pace.enter()
-		defer pace.leave()
+		callbackThrottle.enter()
+		defer callbackThrottle.leave()
 		c := &call{handle: handles.reserve(), subscribe: shape == core.ShapeSubscribe || shape == core.ShapeDuplex, local: a.peer.isSelf()}
 		if err = c.receiver.init(a.peer.node, receiver); err != nil {
 			return err
@@ -136,8 +136,8 @@ func (c *call) allow(bytes int64) {
 }
 
 func (c *call) abort() error {
-	pace.enter()
-	defer pace.leave()
+	callbackThrottle.enter()
+	defer callbackThrottle.leave()
 	c.finished.Store(true)
 	c.stream.Abort() // Not left to the next turn, which a blocked callback would delay.
 	c.mailbox.Wake()

@@ -26,7 +26,7 @@ type callbackThreads struct {
 // Run is a mailbox's turn on a worker.
 func (m *mailbox) Run() {
 	m.drain(func(e event) bool {
-		pace.awaitTurn()
+		callbackThrottle.awaitTurn()
 		callback := m.sink.given.callbacks[e.kind]
 		switch r, _ := m.source.(*request); {
 		case callback == 0:

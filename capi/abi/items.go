@@ -29,8 +29,8 @@ func (w *writability) take() bool {
 
 // try offers an item. The wake may come before the refusal does, so the wish goes first.
 func (w *writability) try(offer func(json.RawMessage) (bool, error), item []byte) error {
-	pace.enter()
-	defer pace.leave()
+	callbackThrottle.enter()
+	defer callbackThrottle.leave()
 	w.wanted.Store(true)
 	sent, err := offer(item)
 	if err == nil && !sent {

@@ -18,7 +18,7 @@ type node struct {
 	core     *core.Node
 	threads  callbackThreads
 	observer sink
-	log      logbook
+	log      logHandler
 	// self stands for the node where it is the target or the source of a call.
 	self          peer
 	statedCallers func() *peer

@@ -22,12 +22,12 @@ type peer struct {
 	handle   handle
 	node     *node
 	inNode   list.Link[member]
-	scope    scope // its calls, requests and presence
+	scope    scope // its calls, requests and events
 	handlers slots // its on_request callbacks that are running
 
 	attached   sync.Once
 	connection atomic.Pointer[core.Peer] // nil while it is being dialed
-	presence   presence
+	events     peerEvents
 	gone       chan struct{} // closed after its last disconnect, or a dial that failed
 
 	dialed     bool
@@ -91,8 +91,8 @@ func (p *peer) attach(connection *core.Peer) {
 			go func() { _ = connection.Close() }() // It waits for the goroutine that we may be on.
 			return
 		}
-		if p.presence.open(&p.presence, &n.observer, &p.scope) {
-			p.presence.release()
+		if p.events.open(&p.events, &n.observer, &p.scope) {
+			p.events.release()
 		}
 	})
 }

@@ -134,8 +134,8 @@ func (r *request) claim() bool {
 
 // endRequest ends the request behind h with answer.
 func endRequest(h handle, errOut **C.alknet_error, answer func(*core.Request) error) C.alknet_status {
-	pace.enter()
-	defer pace.leave()
+	callbackThrottle.enter()
+	defer callbackThrottle.leave()
 	return guard(errOut, func() error {
 		r, err := lookup[*request](h, "request")
 		if err != nil {

@@ -17,8 +17,8 @@ import (
 
 // A Validator checks values against a JSON Schema. It is safe for concurrent use.
 type Validator struct {
-	schema  *jsonschema.Schema
-	outline *outline
+	schema *jsonschema.Schema
+	fast   *fastSchema
 }
 
 // compile returns nil for a schema that needs no check.
@@ -44,7 +44,7 @@ func compile(text []byte) (*Validator, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Validator{schema, outlines{}.of(schema)}, nil
+	return &Validator{schema, fastSchemas{}.of(schema)}, nil
 }
 
 // noLoader keeps a $ref from reading a file or reaching the network.
@@ -63,7 +63,7 @@ func (v *Validator) Check(value []byte, what string) *fault.Error {
 }
 
 // AcceptsAtOnce is the part of Check that needs no memory. If it reports false, value may still match.
-func (v *Validator) AcceptsAtOnce(value []byte) bool { return v.outline.accepts(value) }
+func (v *Validator) AcceptsAtOnce(value []byte) bool { return v.fast.accepts(value) }
 
 // CheckFully is the rest of Check, which needs up to [CheckCost].
 func (v *Validator) CheckFully(value []byte, what string) *fault.Error {

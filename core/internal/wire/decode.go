@@ -27,7 +27,7 @@ type Decoder struct {
 
 	// Consecutive frames mostly repeat these, which saves allocating them. Those
 	// of short frames are apart, because they may hold what an envelope would escape.
-	usual, short words
+	enveloped, short words
 }
 
 // Decode fills m from body. Its value may be part of body: see [Keep].
@@ -38,7 +38,7 @@ func (d *Decoder) Decode(m *Message, body []byte) error {
 	switch {
 	case isShort(body):
 		return d.decodeShort(m, body)
-	case d.decodeUsual(m, body):
+	case d.decodeFast(m, body):
 		return nil
 	default:
 		return d.decodeAny(m, body)

@@ -91,7 +91,7 @@ func FuzzEnvelope(f *testing.F) {
 		}
 		generalErr := d.decodeAny(&general, body)
 		if (err == nil) != (generalErr == nil) || err == nil && !reflect.DeepEqual(m, general) {
-			t.Fatalf("the short cut gave %+v, %v; the general path %+v, %v", m, err, general, generalErr)
+			t.Fatalf("the fast path gave %+v, %v; the general path %+v, %v", m, err, general, generalErr)
 		}
 
 		var tree any
@@ -103,8 +103,8 @@ func FuzzEnvelope(f *testing.F) {
 		if valid := CheckValue(body, fuzzDepth) == nil; len(body) > 0 && (valid && (!isJSON || depthOf(tree) > fuzzDepth) || !valid && isJSON && shallow) {
 			t.Fatalf("CheckValue says %v, and encoding/json %v", valid, isJSON)
 		}
-		if isUsualValue(body, fuzzDepth-envelopeDepth) && checkAnyValue(body, fuzzDepth) != nil {
-			t.Fatal("the short cut accepts a value that the full check refuses")
+		if acceptsFast(body, fuzzDepth-envelopeDepth) && checkAnyValue(body, fuzzDepth) != nil {
+			t.Fatal("the fast path accepts a value that the full check refuses")
 		}
 		var envelope, payload map[string]json.RawMessage
 		var id, kind string
@@ -197,9 +197,9 @@ func TestSmallFramesPassBetweenThePiecesOfALargeOne(t *testing.T) {
 func TestTheShortCutJudgesEveryByteAtEveryPlace(t *testing.T) {
 	judge := func(text []byte) {
 		t.Helper()
-		usual, valid := isUsualValue(text, DefaultMaxDepth), checkAnyValue(text, DefaultMaxDepth) == nil
-		if usual != valid && (usual || !bytes.ContainsAny(text, " \t\r\n")) {
-			t.Fatalf("the short cut says %v, and the full check %v, of %.200q", usual, valid, text)
+		fast, valid := acceptsFast(text, DefaultMaxDepth), checkAnyValue(text, DefaultMaxDepth) == nil
+		if fast != valid && (fast || !bytes.ContainsAny(text, " \t\r\n")) {
+			t.Fatalf("the fast path says %v, and the full check %v, of %.200q", fast, valid, text)
 		}
 	}
 	spoil := func(text string, places ...int) {
@@ -219,13 +219,13 @@ func TestTheShortCutJudgesEveryByteAtEveryPlace(t *testing.T) {
 	spoil(`"`+strings.Repeat("x", 100)+`"`, 8, 9, 32, 33, 64, 65, 96, 97, 100, 101)
 }
 
-func TestEveryScanStopsAtTheFirstByteThatIsNotPlain(t *testing.T) {
-	for name, scan := range map[string]func([]byte) int{"best": plainPrefix, "words": plainPrefixByWords} {
+func TestEveryScanStopsAtTheFirstByteThatIsNotLiteral(t *testing.T) {
+	for name, scan := range map[string]func([]byte) int{"best": literalPrefix, "words": literalPrefixByWords} {
 		for size := range 100 {
-			// What lies beyond the end is plain, so reading it would show.
+			// What lies beyond the end is literal, so reading it would show.
 			text := bytes.Repeat([]byte(" !#[]~\x7f"), 20)[:size]
 			if got := scan(text); got != size {
-				t.Fatalf("by %s, %d of %d plain bytes", name, got, size)
+				t.Fatalf("by %s, %d of %d literal bytes", name, got, size)
 			}
 			for i := size - 1; i >= 0; i-- {
 				for _, text[i] = range []byte("\x00\x1f\"\\\x80\xff") {

@@ -29,7 +29,7 @@ var errNotUTF8 = errors.New("not UTF-8")
 // in a frame that nests at most maxDepth deep. A value that passes cannot alter
 // the envelope around it. Empty stands for null.
 func CheckValue(value []byte, maxDepth int) error {
-	if len(value) == 0 || isUsualValue(value, maxDepth-envelopeDepth) {
+	if len(value) == 0 || acceptsFast(value, maxDepth-envelopeDepth) {
 		return nil
 	}
 	return checkAnyValue(value, maxDepth)

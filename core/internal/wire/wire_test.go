@@ -88,20 +88,20 @@ func TestDamagedFramesAreJudgedAlikeOnBothPaths(t *testing.T) {
 		}
 
 		d := Decoder{MaxDepth: 8}
-		var usual, general Message
+		var fast, general Message
 		err := d.decodeAny(&general, []byte(body))
 		if err == nil && (!json.Valid([]byte(body)) || !utf8.ValidString(body)) {
 			t.Fatalf("accepted %q", body)
 		}
-		if d.decodeUsual(&usual, []byte(body)) {
+		if d.decodeFast(&fast, []byte(body)) {
 			accepted++
-			if err != nil || !reflect.DeepEqual(usual, general) {
-				t.Fatalf("%q gave %+v, but in general %+v, %v", body, usual, general, err)
+			if err != nil || !reflect.DeepEqual(fast, general) {
+				t.Fatalf("%q gave %+v, but in general %+v, %v", body, fast, general, err)
 			}
 		}
 	})
 	if accepted == 0 {
-		t.Error("the short cut was never taken")
+		t.Error("the fast path was never taken")
 	}
 }
 

@@ -6,7 +6,7 @@ const vectorSize = 32
 
 var hasVectors = cpu.X86.HasAVX2
 
-// plainPrefixByVectors needs AVX2, and at least vectorSize bytes.
+// literalPrefixByVectors needs AVX2, and at least vectorSize bytes.
 //
 //go:noescape
-func plainPrefixByVectors(text []byte) int
+func literalPrefixByVectors(text []byte) int

@@ -9,17 +9,17 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 )
 
-// An outline is a short cut for the usual keywords of a schema: a [walk] checks
+// A fastSchema is a fast path for the common keywords of a schema: a [fastCheck] checks
 // them on the text itself, where the full check would build a tree. It can only
 // accept. What it declines is for the full check to judge and explain.
-type outline struct {
+type fastSchema struct {
 	kinds        kinds // none for a schema with other keywords
-	allOf, anyOf []*outline
+	allOf, anyOf []*fastSchema
 
 	members  map[string]member
-	required uint64   // the bits of members
-	others   *outline // for the rest of an object's members
-	items    *outline
+	required uint64      // the bits of members
+	others   *fastSchema // for the rest of an object's members
+	items    *fastSchema
 
 	choices        []string // if it is not nil, no other value fits
 	pattern        jsonschema.Regexp
@@ -28,7 +28,7 @@ type outline struct {
 }
 
 type member struct {
-	*outline
+	*fastSchema
 	bit uint64
 }
 
@@ -58,8 +58,8 @@ var kindsByName = map[string]kinds{
 	"string": isString, "array": isArray, "object": isObject,
 }
 
-// outlined names the fields of a compiled schema that an outline heeds, and those that ask nothing.
-var outlined = []string{
+// fastKeywords names the fields of a compiled schema that a fastSchema heeds, and those that ask nothing.
+var fastKeywords = []string{
 	"Bool", "Types", "Ref", "AllOf", "AnyOf", "Enum", "Const", "Required", "Properties", "AdditionalProperties",
 	"Items2020", "MinItems", "MaxItems", "MinLength", "MaxLength", "Pattern",
 	"Minimum", "Maximum", "ExclusiveMinimum", "ExclusiveMaximum",
@@ -68,60 +68,60 @@ var outlined = []string{
 
 func hasOtherKeywords(s *jsonschema.Schema) bool {
 	for field, value := range reflect.ValueOf(s).Elem().Fields() {
-		if field.IsExported() && !value.IsZero() && !slices.Contains(outlined, field.Name) {
+		if field.IsExported() && !value.IsZero() && !slices.Contains(fastKeywords, field.Name) {
 			return true
 		}
 	}
 	return false
 }
 
-// outlines holds those that are made or being made, since a schema may refer to itself.
-type outlines map[*jsonschema.Schema]*outline
+// fastSchemas holds those that are made or being made, since a schema may refer to itself.
+type fastSchemas map[*jsonschema.Schema]*fastSchema
 
 // of takes nil for the schema that anything matches.
-func (made outlines) of(s *jsonschema.Schema) *outline {
+func (made fastSchemas) of(s *jsonschema.Schema) *fastSchema {
 	if made[s] != nil {
 		return made[s]
 	}
-	o := new(outline)
-	if made[s] = o; s == nil {
+	fast := new(fastSchema)
+	if made[s] = fast; s == nil {
 		s = new(jsonschema.Schema)
 	}
 	if s.Bool != nil && !*s.Bool || hasOtherKeywords(s) || len(s.Properties)+len(s.Required) > 64 {
-		return o
+		return fast
 	}
-	o.kinds = kindsOf(s)
-	o.pattern, o.choices = s.Pattern, choicesOf(s)
-	o.length, o.count = spanOf(s.MinLength, s.MaxLength), spanOf(s.MinItems, s.MaxItems)
-	o.lowest, o.utmost = boundOf(s.Minimum, s.ExclusiveMinimum, -1), boundOf(s.Maximum, s.ExclusiveMaximum, 1)
-	o.items = made.of(s.Items2020)
-	made.addMembers(o, s)
+	fast.kinds = kindsOf(s)
+	fast.pattern, fast.choices = s.Pattern, choicesOf(s)
+	fast.length, fast.count = spanOf(s.MinLength, s.MaxLength), spanOf(s.MinItems, s.MaxItems)
+	fast.lowest, fast.utmost = boundOf(s.Minimum, s.ExclusiveMinimum, -1), boundOf(s.Maximum, s.ExclusiveMaximum, 1)
+	fast.items = made.of(s.Items2020)
+	made.addMembers(fast, s)
 	for _, part := range s.AnyOf {
-		o.anyOf = append(o.anyOf, made.of(part))
+		fast.anyOf = append(fast.anyOf, made.of(part))
 	}
 	for _, part := range s.AllOf {
-		o.allOf = append(o.allOf, made.of(part))
+		fast.allOf = append(fast.allOf, made.of(part))
 	}
 	if s.Ref != nil {
-		o.allOf = append(o.allOf, made.of(s.Ref))
+		fast.allOf = append(fast.allOf, made.of(s.Ref))
 	}
-	return o
+	return fast
 }
 
-func (made outlines) addMembers(o *outline, s *jsonschema.Schema) {
+func (made fastSchemas) addMembers(fast *fastSchema, s *jsonschema.Schema) {
 	others, _ := s.AdditionalProperties.(*jsonschema.Schema)
-	if o.others = made.of(others); s.AdditionalProperties == false {
-		o.others = new(outline)
+	if fast.others = made.of(others); s.AdditionalProperties == false {
+		fast.others = new(fastSchema)
 	}
-	o.members = make(map[string]member, len(s.Properties))
+	fast.members = make(map[string]member, len(s.Properties))
 	for name, part := range s.Properties {
-		o.members[name] = member{made.of(part), 1 << len(o.members)}
+		fast.members[name] = member{made.of(part), 1 << len(fast.members)}
 	}
 	for _, name := range s.Required {
-		if _, listed := o.members[name]; !listed {
-			o.members[name] = member{o.others, 1 << len(o.members)}
+		if _, listed := fast.members[name]; !listed {
+			fast.members[name] = member{fast.others, 1 << len(fast.members)}
 		}
-		o.required |= o.members[name].bit
+		fast.required |= fast.members[name].bit
 	}
 }
 

@@ -2,25 +2,25 @@ package wire
 
 import "bytes"
 
-// decodeUsual is a short cut for requests, responses and items laid out as [Encoder]
+// decodeFast is a fast path for requests, responses and items laid out as [Encoder]
 // writes them: it matches the envelope as fixed text and validates only the
 // value. It declines whatever differs, malformed or not, and a property test
 // holds what it accepts to decodeAny's result.
-func (d *Decoder) decodeUsual(m *Message, body []byte) bool {
+func (d *Decoder) decodeFast(m *Message, body []byte) bool {
 	*m = Message{}
 	c := cursor(body)
 	switch {
 	case c.skip(`{"type":"call.responded","id":"`):
 		m.Kind = Responded
-		if !c.text(&d.usual.id) || !c.skip(`,"payload":{"output":`) {
+		if !c.text(&d.enveloped.id) || !c.skip(`,"payload":{"output":`) {
 			return false
 		}
 	case c.skip(`{"type":"call.requested","id":"`):
 		m.Kind = Requested
-		if !c.text(&d.usual.id) || !c.skip(`,"payload":{"operationId":"/`) || !c.text(&d.usual.operation) {
+		if !c.text(&d.enveloped.id) || !c.skip(`,"payload":{"operationId":"/`) || !c.text(&d.enveloped.operation) {
 			return false
 		}
-		m.Operation = d.usual.operation
+		m.Operation = d.enveloped.operation
 		if c.skip(`,"timeout_ms":`) {
 			milliseconds, ok := c.positive()
 			if !ok {
@@ -31,23 +31,23 @@ func (d *Decoder) decodeUsual(m *Message, body []byte) bool {
 		m.Once = c.skip(`,"once":true`)
 		m.Cast = c.skip(`,"cast":true`)
 		if c.skip(`,"auth_token":"`) {
-			if !c.text(&d.usual.token) {
+			if !c.text(&d.enveloped.token) {
 				return false
 			}
-			m.Token = d.usual.token
+			m.Token = d.enveloped.token
 		}
 		if !c.skip(`,"input":`) {
 			return false
 		}
 	case c.skip(`{"type":"call.published","id":"`):
 		m.Kind = Published
-		if !c.text(&d.usual.id) || !c.skip(`,"payload":{"input":`) {
+		if !c.text(&d.enveloped.id) || !c.skip(`,"payload":{"input":`) {
 			return false
 		}
 	default:
 		return false
 	}
-	m.ID = d.usual.id
+	m.ID = d.enveloped.id
 
 	value, ok := bytes.CutSuffix(c, []byte(envelopeEnd))
 	if !ok || len(value) == 0 || isPadded(value) {

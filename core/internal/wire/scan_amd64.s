@@ -3,8 +3,8 @@
 DATA special<>+0(SB)/3, $"\"\\ "
 GLOBL special<>(SB), RODATA|NOPTR, $3
 
-// func plainPrefixByVectors(text []byte) int
-TEXT ·plainPrefixByVectors(SB), NOSPLIT, $0-32
+// func literalPrefixByVectors(text []byte) int
+TEXT ·literalPrefixByVectors(SB), NOSPLIT, $0-32
 	MOVQ         text_base+0(FP), SI
 	MOVQ         text_len+8(FP), DX
 	SUBQ         $32, DX              // where the last vector starts

@@ -13,8 +13,8 @@ import (
 // maxUnreadChanges bounds what a host that is behind costs us while a peer comes and goes.
 const maxUnreadChanges = 64
 
-// A presence is the source of a peer's connect and disconnect events.
-type presence struct {
+// peerEvents is the source of a peer's connect and disconnect events.
+type peerEvents struct {
 	mailbox
 
 	mu      sync.Mutex // guards the rest
@@ -24,13 +24,13 @@ type presence struct {
 
 func (n *node) onConnect(connection *core.Peer) {
 	p := n.peerOf(connection)
-	p.presence.add(event{kind: C.ALKNET_EVENT_CONNECT, handle: p.handle, data: describe(p)}, false)
+	p.events.add(event{kind: C.ALKNET_EVENT_CONNECT, handle: p.handle, data: describe(p)}, false)
 }
 
 // onDisconnect retires an accepted peer as soon as the host is done with it.
 func (n *node) onDisconnect(connection *core.Peer, reason *core.Error) {
 	p := n.peerOf(connection)
-	p.presence.add(event{kind: C.ALKNET_EVENT_DISCONNECT, handle: p.handle, err: reason}, !reason.Retryable)
+	p.events.add(event{kind: C.ALKNET_EVENT_DISCONNECT, handle: p.handle, err: reason}, !reason.Retryable)
 	if reason.Retryable {
 		return
 	}
@@ -43,7 +43,7 @@ func (n *node) onDisconnect(connection *core.Peer, reason *core.Error) {
 	}
 }
 
-func (s *presence) add(change event, last bool) {
+func (s *peerEvents) add(change event, last bool) {
 	s.mu.Lock()
 	if len(s.changes) == maxUnreadChanges {
 		s.changes = slices.Delete(s.changes, 1, 3) // One of each, so they still alternate.
@@ -53,7 +53,7 @@ func (s *presence) add(change event, last bool) {
 	s.Wake()
 }
 
-func (s *presence) next() (e event, last bool) {
+func (s *peerEvents) next() (e event, last bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.changes) > 0 {
@@ -62,7 +62,7 @@ func (s *presence) next() (e event, last bool) {
 	return e, s.over && len(s.changes) == 0
 }
 
-func (s *presence) finish() {
+func (s *peerEvents) finish() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.over = true

@@ -10,8 +10,8 @@ import (
 	"sync"
 )
 
-// A logbook is a node's slog.Handler, and the source of its log and close events.
-type logbook struct {
+// A logHandler is a node's slog.Handler, and the source of its log and close events.
+type logHandler struct {
 	mailbox
 
 	mu      sync.Mutex // guards the rest
@@ -22,15 +22,15 @@ type logbook struct {
 // maxUnreadLines bounds what a host that is behind costs us.
 const maxUnreadLines = 256
 
-func (l *logbook) Enabled(context.Context, slog.Level) bool {
+func (l *logHandler) Enabled(context.Context, slog.Level) bool {
 	return l.sink.queue != nil || l.sink.given.callbacks[C.ALKNET_EVENT_LOG] != 0
 }
 
 // WithAttrs and WithGroup complete the interface. The engine uses neither.
-func (l *logbook) WithAttrs([]slog.Attr) slog.Handler { return l }
-func (l *logbook) WithGroup(string) slog.Handler      { return l }
+func (l *logHandler) WithAttrs([]slog.Attr) slog.Handler { return l }
+func (l *logHandler) WithGroup(string) slog.Handler      { return l }
 
-func (l *logbook) Handle(_ context.Context, record slog.Record) error {
+func (l *logHandler) Handle(_ context.Context, record slog.Record) error {
 	line := []byte(record.Message)
 	record.Attrs(func(attr slog.Attr) bool {
 		line = fmt.Appendf(line, " %s=%.2000q", attr.Key, attr.Value.String())
@@ -60,7 +60,7 @@ func levelOf(level slog.Level) C.alknet_log_level {
 	}
 }
 
-func (l *logbook) next() (e event, last bool) {
+func (l *logHandler) next() (e event, last bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
@@ -75,4 +75,4 @@ func (l *logbook) next() (e event, last bool) {
 	return e, false
 }
 
-func (l *logbook) finish() { l.sink.closer.Store(&l.mailbox) }
+func (l *logHandler) finish() { l.sink.closer.Store(&l.mailbox) }

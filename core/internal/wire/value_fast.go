@@ -2,10 +2,10 @@ package wire
 
 import "unicode/utf8"
 
-// isUsualValue is a short cut for [CheckValue]: grammar, UTF-8 and depth in one
+// acceptsFast is a fast path for [CheckValue]: grammar, UTF-8 and depth in one
 // pass. It declines what is malformed, deep or spaced, for the full check to
 // judge and explain, and a fuzz target holds what it accepts to that check.
-func isUsualValue(text []byte, maxDepth int) bool {
+func acceptsFast(text []byte, maxDepth int) bool {
 	return skipValue(text, 0, min(maxDepth, 32)) == len(text)
 }
 
@@ -103,7 +103,7 @@ func skipDigits(text []byte, start int) int {
 
 func skipString(text []byte, i int) int {
 	for i++; ; {
-		if i += plainPrefix(text[i:]); i == len(text) {
+		if i += literalPrefix(text[i:]); i == len(text) {
 			return declined
 		}
 		size := 0

@@ -6,20 +6,20 @@ import (
 	"unicode/utf8"
 )
 
-// plainPrefix counts the bytes before a quote, a backslash, a control character
+// literalPrefix counts the bytes before a quote, a backslash, a control character
 // or one that is not ASCII.
-func plainPrefix(text []byte) int {
+func literalPrefix(text []byte) int {
 	if len(text) < vectorSize || !hasVectors {
-		return plainPrefixByWords(text)
+		return literalPrefixByWords(text)
 	}
 	// Most keys end within a word, and are not worth the call.
 	if marks := markWord(text); marks != 0 {
 		return bits.TrailingZeros64(marks) / 8
 	}
-	return plainPrefixByVectors(text)
+	return literalPrefixByVectors(text)
 }
 
-func plainPrefixByWords(text []byte) int {
+func literalPrefixByWords(text []byte) int {
 	rest := text
 	for ; len(rest) >= 8; rest = rest[8:] {
 		if marks := markWord(rest); marks != 0 {
@@ -32,7 +32,7 @@ func plainPrefixByWords(text []byte) int {
 	return len(text) - len(rest)
 }
 
-// markWord sets the high bit of the first of eight bytes that is not plain. A
+// markWord sets the high bit of the first of eight bytes that is not literal. A
 // borrow can mark others falsely, but only after the first.
 func markWord(text []byte) uint64 {
 	const ones, highs = 0x0101010101010101, 0x8080808080808080

@@ -80,7 +80,7 @@ func (d dice) schema(depth int) string {
 	return "{" + d.several(3, func() string { return keywords[d.IntN(len(keywords))]() }) + "}"
 }
 
-func TestAnOutlineAcceptsOnlyWhatTheFullCheckDoes(t *testing.T) {
+func TestTheFastCheckAcceptsOnlyWhatTheFullCheckDoes(t *testing.T) {
 	d := dice{rand.New(rand.NewPCG(1, 2))}
 	matching, accepted := 0, 0
 	for range 1500 {
@@ -92,7 +92,7 @@ func TestAnOutlineAcceptsOnlyWhatTheFullCheckDoes(t *testing.T) {
 			if refusal == nil {
 				matching++
 			}
-			if v.outline.accepts(value) {
+			if v.fast.accepts(value) {
 				if accepted++; refusal != nil {
 					t.Fatalf("%s accepts %s, but: %v", schema, value, refusal)
 				}
@@ -104,12 +104,12 @@ func TestAnOutlineAcceptsOnlyWhatTheFullCheckDoes(t *testing.T) {
 	}
 }
 
-func TestAnOutlineGivesUpOnASchemaThatBranchesWithoutEnd(t *testing.T) {
+func TestTheFastCheckGivesUpOnASchemaThatBranchesWithoutEnd(t *testing.T) {
 	v, err := compile([]byte(`{"anyOf":[{"items":{"$ref":"#"},"minItems":2},{"items":{"$ref":"#"},"minItems":3}]}`))
 	if err != nil {
 		t.Fatal(err)
 	}
-	if nested := fmt.Appendf(nil, "%s%s", strings.Repeat("[", 50), strings.Repeat("]", 50)); v.outline.accepts(nested) {
+	if nested := fmt.Appendf(nil, "%s%s", strings.Repeat("[", 50), strings.Repeat("]", 50)); v.fast.accepts(nested) {
 		t.Fatal("accepted")
 	}
 }

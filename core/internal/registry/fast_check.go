@@ -1,0 +1,173 @@
+package registry
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"strconv"
+	"unicode/utf8"
+)
+
+// A fastCheck takes valid JSON through a [fastSchema]. Like the full check, it lets no
+// repeated key and no huge number pass. Its methods take the index of a value,
+// and return the index after it, or declined.
+type fastCheck struct {
+	text []byte
+	// These stop it in a schema that loops or branches without end.
+	stepsLeft, depthLeft int
+}
+
+const declined = -1
+
+func (fast *fastSchema) accepts(value []byte) bool {
+	check := fastCheck{text: value, stepsLeft: 64 + 4*len(value), depthLeft: 128}
+	return len(value) > 0 && check.value(fast, check.skipSpace(0)) != declined
+}
+
+func (check *fastCheck) skipSpace(i int) int {
+	for check.text[i] <= ' ' {
+		i++
+	}
+	return i
+}
+
+func (check *fastCheck) value(fast *fastSchema, i int) int {
+	if check.stepsLeft--; check.stepsLeft < 0 || check.depthLeft == 0 {
+		return declined
+	}
+	check.depthLeft--
+	end := check.own(fast, i)
+	if end != declined {
+		check.stepsLeft -= (end - i) / 64 // Long values that are read many times count for more.
+		fits := func(part *fastSchema) bool { return check.value(part, i) != declined }
+		misfits := func(part *fastSchema) bool { return !fits(part) }
+		if slices.ContainsFunc(fast.allOf, misfits) || fast.anyOf != nil && !slices.ContainsFunc(fast.anyOf, fits) {
+			end = declined
+		}
+	}
+	check.depthLeft++
+	return end
+}
+
+// own checks the keywords that do not apply other schemas to the same value.
+func (check *fastCheck) own(fast *fastSchema, i int) int {
+	switch c := check.text[i]; {
+	case c == '"' && fast.kinds&isString != 0:
+		return check.string(fast, i)
+	case c == '{' && fast.kinds&isObject != 0:
+		return check.object(fast, i)
+	case c == '[' && fast.kinds&isArray != 0:
+		return check.array(fast, i)
+	case c == '-' || '0' <= c && c <= '9':
+		return check.number(fast, i)
+	case c == 'n' && fast.kinds&isNull != 0:
+		return i + len("null")
+	case c == 't' && fast.kinds&isBoolean != 0:
+		return i + len("true")
+	case c == 'f' && fast.kinds&isBoolean != 0:
+		return i + len("false")
+	default:
+		return declined
+	}
+}
+
+// quoted returns what stands between a string's quotes, and the index after them.
+func (check *fastCheck) quoted(i int) (inside []byte, end int) {
+	for end = i + 1; ; end++ {
+		end += bytes.IndexByte(check.text[end:], '"')
+		inside = check.text[i+1 : end]
+		backslashes := 0
+		for check.text[end-1-backslashes] == '\\' {
+			backslashes++
+		}
+		if backslashes%2 == 0 {
+			return inside, end + 1
+		}
+	}
+}
+
+func hasEscape(inside []byte) bool { return bytes.IndexByte(inside, '\\') >= 0 }
+
+func (check *fastCheck) string(fast *fastSchema, i int) int {
+	inside, end := check.quoted(i)
+	switch {
+	case fast.choices == nil && fast.pattern == nil && fast.length == span{0, math.MaxInt}:
+		return end
+	case hasEscape(inside), !fast.length.has(utf8.RuneCount(inside)):
+	case fast.choices != nil && !slices.Contains(fast.choices, string(inside)):
+	case fast.pattern == nil || fast.pattern.MatchString(string(inside)):
+		return end
+	}
+	return declined
+}
+
+func (check *fastCheck) number(fast *fastSchema, i int) int {
+	const longest, longestExact = 32, 15
+	end, kind := i+1, isInteger
+	for ; end < len(check.text) && (check.text[end] == '.' || '0' <= check.text[end] && check.text[end] <= '9'); end++ {
+		if check.text[end] == '.' {
+			kind = isFraction
+		}
+	}
+	if fast.kinds&kind == 0 || end-i > longest || end < len(check.text) && check.text[end]|0x20 == 'e' {
+		return declined
+	}
+	if math.IsInf(fast.lowest.value, -1) && math.IsInf(fast.utmost.value, 1) {
+		return end
+	}
+	n, _ := strconv.ParseFloat(string(check.text[i:end]), 64) // It is too short to be out of range.
+	exact := kind == isInteger && end-i <= longestExact
+	reaches := func(b bound) bool { return n == b.value && exact && b.reachable }
+	if (n > fast.lowest.value || reaches(fast.lowest)) && (n < fast.utmost.value || reaches(fast.utmost)) {
+		return end
+	}
+	return declined
+}
+
+// next moves from the end of a part of an array or object to the next part, or to the closer.
+func (check *fastCheck) next(end int) int {
+	if end = check.skipSpace(end); check.text[end] == ',' {
+		return check.skipSpace(end + 1)
+	}
+	return end
+}
+
+func (check *fastCheck) array(fast *fastSchema, i int) int {
+	count := 0
+	for i = check.skipSpace(i + 1); check.text[i] != ']'; i = check.next(i) {
+		if i = check.value(fast.items, i); i == declined {
+			return declined
+		}
+		count++
+	}
+	if !fast.count.has(count) {
+		return declined
+	}
+	return i + 1
+}
+
+func (check *fastCheck) object(fast *fastSchema, i int) int {
+	const mostOthers = 24
+	var seen uint64
+	others := make([][]byte, 0, mostOthers)
+	for i = check.skipSpace(i + 1); check.text[i] != '}'; i = check.next(i) {
+		key, end := check.quoted(i)
+		m, listed := fast.members[string(key)]
+		if hasEscape(key) || seen&m.bit != 0 {
+			return declined
+		}
+		if seen |= m.bit; !listed {
+			if len(others) == mostOthers || slices.ContainsFunc(others, func(other []byte) bool { return bytes.Equal(other, key) }) {
+				return declined
+			}
+			others, m.fastSchema = append(others, key), fast.others
+		}
+		if i = check.value(m.fastSchema, check.skipSpace(check.skipSpace(end)+1)); i == declined {
+			return declined
+		}
+	}
+	if seen&fast.required != fast.required {
+		return declined
+	}
+	return i + 1
+}
