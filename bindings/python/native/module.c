@@ -16,24 +16,46 @@
 
 #include "../../library.h"
 
-static library lib;
-
-/* Makes an exception of a failure tuple. */
-static PyObject *to_exception;
+/* Each import has its own, so a subinterpreter or a second copy disturbs no other. */
+typedef struct state {
+    library lib;
+    PyObject *to_exception; /* Makes an exception of a failure tuple. */
+} state;
 
 /* What the format "K" reads and writes. */
 typedef unsigned long long number;
 
-#define WITHOUT_GIL(statement)                                                                     \
+#define METHOD(name) static PyObject *py_##name(PyObject *module, PyObject *args)
+
+/* These three use the `module` and `args` of a METHOD. */
+#define STATE ((state *)PyModule_GetState(module))
+#define LIB(name) (STATE->lib.alknet_##name)
+#define PARSE(...) TRY(PyArg_ParseTuple(args, __VA_ARGS__))
+
+#define TRY(succeeded)                                                                             \
     do {                                                                                           \
-        PyThreadState *thread_ = PyEval_SaveThread();                                              \
-        statement;                                                                                 \
-        PyEval_RestoreThread(thread_);                                                             \
+        if (!(succeeded)) {                                                                        \
+            return NULL;                                                                           \
+        }                                                                                          \
     } while (0)
 
-#define METHOD(name) static PyObject *py_##name(PyObject *Py_UNUSED(module), PyObject *args)
+/* Evaluates to the status of a library function that may wait. */
+#define WITHOUT_GIL(name, ...)                                                                     \
+    __extension__({                                                                                \
+        __typeof__(alknet_##name) *function_ = LIB(name);                                          \
+        PyThreadState *thread_ = PyEval_SaveThread();                                              \
+        alknet_status status_ = function_(__VA_ARGS__);                                            \
+        PyEval_RestoreThread(thread_);                                                             \
+        status_;                                                                                   \
+    })
+
+/* An observer, a receiver or a responder whose events go to a queue, marked with a key. */
+#define SINK(type, to, key)                                                                        \
+    &(type) { .size = sizeof(type), .user_data = (void *)(uintptr_t)(key), .queue = (to) }
 
 /* ---- Conversions ---- */
+
+static PyObject *from_status(alknet_status status) { return PyLong_FromLong((long)status); }
 
 static PyObject *from_bytes(alknet_bytes bytes) {
     return PyBytes_FromStringAndSize(bytes.data, (Py_ssize_t)bytes.len);
@@ -44,25 +66,41 @@ static PyObject *from_text(alknet_bytes text) {
 }
 
 static PyObject *from_error(const alknet_error *error) {
-    return Py_BuildValue("(iNNNNN)", (int)error->status, from_text(error->code),
+    return Py_BuildValue("(iNNNNNN)", (int)error->status, from_text(error->code),
                          from_text(error->message), PyBool_FromLong(error->retryable),
-                         PyBool_FromLong(error->remote), from_bytes(error->details));
+                         PyBool_FromLong(error->remote), PyBool_FromLong(error->connection_lost),
+                         from_bytes(error->details));
 }
 
-static PyObject *raise_error(const alknet_error *error) {
-    PyObject *exception = PyObject_CallFunction(to_exception, "(N)", from_error(error));
+static void raise_error(PyObject *module, const alknet_error *error) {
+    PyObject *exception = PyObject_CallFunction(STATE->to_exception, "(N)", from_error(error));
     if (exception) {
         PyErr_SetObject((PyObject *)Py_TYPE(exception), exception);
         Py_DECREF(exception);
     }
-    return NULL;
 }
 
-/* Raises the error of a failed function, which may be NULL, and frees it. */
-static PyObject *raise_failure(alknet_status status, alknet_error *error) {
-    raise_error(error ? error : &(alknet_error){.status = status});
-    lib.alknet_error_free(error);
-    return NULL;
+/* Reports whether a function succeeded. If not, raises its error, if any, and frees that. */
+static bool check(PyObject *module, alknet_status status, alknet_error **error) {
+    if (status != ALKNET_OK) {
+        raise_error(module, *error ? *error : &(alknet_error){.status = status});
+        LIB(error_free)(*error);
+    }
+    return status == ALKNET_OK;
+}
+
+/* Returns from a METHOD if a call, which passes `&error`, fails. */
+#define CHECK(call)                                                                                \
+    do {                                                                                           \
+        alknet_error *error = NULL;                                                                \
+        TRY(check(module, call, &error));                                                          \
+    } while (0)
+
+/* Converts bytes that the library handed out, and frees them. */
+static PyObject *take_bytes(PyObject *module, alknet_bytes bytes) {
+    PyObject *result = from_bytes(bytes);
+    LIB(bytes_free)(&bytes);
+    return result;
 }
 
 /* A converter for "O&" from bytes, which it borrows, to alknet_bytes. */
@@ -76,390 +114,338 @@ static int to_bytes(PyObject *object, void *out) {
     return 1;
 }
 
-/* Borrows a str as a C string, and refuses one that would not arrive whole. */
-static bool to_string(PyObject *object, const char *what, const char **out) {
+/* A user's str, borrowed as a C string. `what` names it in an error. */
+typedef struct string {
+    PyObject *module;
+    const char *what, *text;
+} string;
+
+/* A converter for "O&" to a string. It refuses one that would not arrive whole. */
+static int to_string(PyObject *object, void *out) {
+    string *s = out;
     if (!PyUnicode_Check(object)) {
-        PyErr_Format(PyExc_TypeError, "%s must be a str, not %R", what, Py_TYPE(object));
-        return false;
+        PyErr_Format(PyExc_TypeError, "%s must be a str, not %R", s->what, Py_TYPE(object));
+        return 0;
     }
     Py_ssize_t len;
-    *out = PyUnicode_AsUTF8AndSize(object, &len);
-    if (*out && strlen(*out) == (size_t)len) {
-        return true;
+    s->text = PyUnicode_AsUTF8AndSize(object, &len);
+    if (s->text && strlen(s->text) == (size_t)len) {
+        return 1;
     }
-    if (!*out && !PyErr_ExceptionMatches(PyExc_UnicodeEncodeError)) {
-        return false;
+    if (!s->text && !PyErr_ExceptionMatches(PyExc_UnicodeEncodeError)) {
+        return 0;
     }
     PyErr_Clear();
     char message[80];
-    snprintf(message, sizeof message, "%s contains %s", what,
-             *out ? "a NUL character" : "a lone surrogate");
-    raise_error(&(alknet_error){.status = ALKNET_INVALID_INPUT,
-                                .code = alknet_text("INVALID_INPUT"),
-                                .message = alknet_text(message)});
-    return false;
+    snprintf(message, sizeof message, "%s contains %s", s->what,
+             s->text ? "a NUL character" : "a lone surrogate");
+    raise_error(s->module, &(alknet_error){.status = ALKNET_INVALID_INPUT,
+                                           .code = alknet_text("INVALID_INPUT"),
+                                           .message = alknet_text(message)});
+    return 0;
 }
 
-static PyObject *none_or_raise(alknet_status status, alknet_error *error) {
-    return status == ALKNET_OK ? Py_NewRef(Py_None) : raise_failure(status, error);
+static bool to_options(PyObject *module, PyObject *given, alknet_call_options *options) {
+    *options = (alknet_call_options){.size = sizeof *options};
+    if (given == Py_None) {
+        return true;
+    }
+    number timeout_ms;
+    PyObject *given_token;
+    string token = {module, "the token", NULL};
+    int continue_running;
+    if (!PyArg_ParseTuple(given, "KO&Op", &timeout_ms, to_bytes, &options->meta, &given_token,
+                          &continue_running) ||
+        (given_token != Py_None && !to_string(given_token, &token))) {
+        return false;
+    }
+    options->timeout_ms = timeout_ms;
+    options->token = token.text;
+    options->continue_running = continue_running;
+    return true;
 }
-
-static PyObject *bytes_or_raise(alknet_status status, alknet_bytes bytes, alknet_error *error) {
-    PyObject *result = status == ALKNET_OK ? from_bytes(bytes) : raise_failure(status, error);
-    lib.alknet_bytes_free(&bytes);
-    return result;
-}
-
-static PyObject *from_status(alknet_status status) { return PyLong_FromLong((long)status); }
 
 /* ---- The library ---- */
 
 METHOD(load) {
     const char *path;
-    PyObject *converter;
-    if (!PyArg_ParseTuple(args, "yO", &path, &converter)) {
-        return NULL;
-    }
-    const char *failure = library_open(&lib, path);
+    PyObject *to_exception;
+    PARSE("yO", &path, &to_exception);
+    const char *failure = library_open(&STATE->lib, path);
     if (failure) {
         return PyErr_Format(PyExc_OSError, "%s", failure);
     }
-    to_exception = Py_NewRef(converter);
+    Py_XDECREF(STATE->to_exception);
+    STATE->to_exception = Py_NewRef(to_exception);
     Py_RETURN_NONE;
 }
 
+METHOD(in_main_interpreter) {
+    (void)module;
+    PARSE("");
+    return PyBool_FromLong(PyInterpreterState_GetID(PyInterpreterState_Get()) == 0);
+}
+
 METHOD(handle_count) {
-    return PyArg_ParseTuple(args, "") ? PyLong_FromSize_t(lib.alknet_handle_count()) : NULL;
+    PARSE("");
+    return PyLong_FromSize_t(LIB(handle_count)());
 }
 
-/* ---- Any handle ---- */
+/* ---- Functions of a handle, or of a handle and a value, that give only a status ---- */
 
-static PyObject *apply(alknet_status (*function)(alknet_handle), PyObject *args) {
-    number handle;
-    return PyArg_ParseTuple(args, "K", &handle) ? from_status(function(handle)) : NULL;
-}
-
-METHOD(abort) { return apply(lib.alknet_abort, args); }
-METHOD(pause) { return apply(lib.alknet_pause, args); }
-METHOD(resume) { return apply(lib.alknet_resume, args); }
-
-METHOD(close) {
-    number handle;
-    alknet_status status;
-    if (!PyArg_ParseTuple(args, "K", &handle)) {
-        return NULL;
+#define OF_HANDLE(name, call)                                                                      \
+    METHOD(name) {                                                                                 \
+        number handle;                                                                             \
+        PARSE("K", &handle);                                                                       \
+        return from_status(call);                                                                  \
     }
-    WITHOUT_GIL(status = lib.alknet_close(handle));
-    return from_status(status);
-}
 
-METHOD(info) {
-    number handle;
-    if (!PyArg_ParseTuple(args, "K", &handle)) {
-        return NULL;
+OF_HANDLE(abort, LIB(abort)(handle))
+OF_HANDLE(close, WITHOUT_GIL(close, handle))
+OF_HANDLE(close_send, LIB(close_send)(handle, NULL))
+OF_HANDLE(complete, LIB(complete)(handle, NULL))
+OF_HANDLE(read_ahead, LIB(read_ahead)(handle))
+
+#define OF_VALUE(name, call)                                                                       \
+    METHOD(name) {                                                                                 \
+        number handle;                                                                             \
+        alknet_bytes value;                                                                        \
+        PARSE("KO&", &handle, to_bytes, &value);                                                   \
+        return from_status(call);                                                                  \
     }
-    alknet_bytes info;
-    alknet_error *error;
-    alknet_status status = lib.alknet_info(handle, &info, &error);
-    return bytes_or_raise(status, info, error);
-}
+
+OF_VALUE(respond, LIB(respond)(handle, value, NULL))
+OF_VALUE(try_emit, LIB(try_emit)(handle, value, NULL))
+OF_VALUE(try_send, LIB(try_send)(handle, value, NULL))
+OF_VALUE(emit, WITHOUT_GIL(emit, handle, value, NULL))
+OF_VALUE(send, WITHOUT_GIL(send, handle, value, NULL))
 
 /* ---- Nodes and connections ---- */
 
 METHOD(open) {
     const char *config;
     number queue, key;
-    if (!PyArg_ParseTuple(args, "yKK", &config, &queue, &key)) {
-        return NULL;
-    }
-    alknet_observer observer = {
-        .size = sizeof observer, .user_data = (void *)(uintptr_t)key, .queue = queue};
+    PARSE("yKK", &config, &queue, &key);
     alknet_handle node;
-    alknet_error *error;
-    alknet_status status;
-    WITHOUT_GIL(status = lib.alknet_open(config, &observer, &node, &error));
-    return status == ALKNET_OK ? PyLong_FromUnsignedLongLong(node) : raise_failure(status, error);
+    CHECK(WITHOUT_GIL(open, config, SINK(alknet_observer, queue, key), &node, &error));
+    return PyLong_FromUnsignedLongLong(node);
 }
 
-METHOD(register) {
-    number node, queue, key;
-    PyObject *given_name;
-    const char *name, *spec;
-    if (!PyArg_ParseTuple(args, "KOyKK", &node, &given_name, &spec, &queue, &key) ||
-        !to_string(given_name, "the operation's name", &name)) {
-        return NULL;
-    }
-    alknet_responder responder = {
-        .size = sizeof responder, .user_data = (void *)(uintptr_t)key, .queue = queue};
-    alknet_error *error;
-    alknet_status status = lib.alknet_register(node, name, spec, &responder, &error);
-    return none_or_raise(status, error);
+METHOD(info) {
+    number handle;
+    PARSE("K", &handle);
+    alknet_bytes info;
+    CHECK(LIB(info)(handle, &info, &error));
+    return take_bytes(module, info);
 }
 
 METHOD(update) {
     number node;
     const char *config;
-    if (!PyArg_ParseTuple(args, "Ky", &node, &config)) {
-        return NULL;
-    }
-    alknet_error *error;
-    alknet_status status;
-    WITHOUT_GIL(status = lib.alknet_update(node, config, &error));
-    return none_or_raise(status, error);
+    PARSE("Ky", &node, &config);
+    CHECK(WITHOUT_GIL(update, node, config, &error));
+    Py_RETURN_NONE;
 }
 
 METHOD(drain_node) {
     number node;
     unsigned int timeout_ms;
-    alknet_status status;
-    if (!PyArg_ParseTuple(args, "KI", &node, &timeout_ms)) {
-        return NULL;
-    }
-    WITHOUT_GIL(status = lib.alknet_drain(node, timeout_ms, NULL));
-    return from_status(status);
+    PARSE("KI", &node, &timeout_ms);
+    return from_status(WITHOUT_GIL(drain, node, timeout_ms, NULL));
 }
 
 METHOD(listen) {
     number node;
-    PyObject *given_url;
-    const char *url, *options;
-    if (!PyArg_ParseTuple(args, "KOy", &node, &given_url, &options) ||
-        !to_string(given_url, "the URL", &url)) {
-        return NULL;
-    }
+    string url = {module, "the URL", NULL};
+    const char *options;
+    PARSE("KO&y", &node, to_string, &url, &options);
     alknet_handle listener;
     alknet_bytes dial_url;
-    alknet_error *error;
-    alknet_status status;
-    WITHOUT_GIL(status = lib.alknet_listen(node, url, options, &listener, &dial_url, &error));
-    if (status != ALKNET_OK) {
-        return raise_failure(status, error);
-    }
-    PyObject *result = Py_BuildValue("(KN)", (number)listener, from_text(dial_url));
-    lib.alknet_bytes_free(&dial_url);
-    return result;
+    CHECK(WITHOUT_GIL(listen, node, url.text, options, &listener, &dial_url, &error));
+    return Py_BuildValue("(KN)", (number)listener, take_bytes(module, dial_url));
 }
 
 METHOD(connect) {
     number node, queue;
-    PyObject *given_url;
-    const char *url, *options;
-    if (!PyArg_ParseTuple(args, "KOyK", &node, &given_url, &options, &queue) ||
-        !to_string(given_url, "the URL", &url)) {
-        return NULL;
-    }
-    alknet_receiver receiver = {.size = sizeof receiver, .queue = queue};
+    string url = {module, "the URL", NULL};
+    const char *options;
+    PARSE("KO&yK", &node, to_string, &url, &options, &queue);
     alknet_handle peer;
-    alknet_error *error;
-    alknet_status status = lib.alknet_connect_async(node, url, options, &receiver, &peer, &error);
-    return status == ALKNET_OK ? PyLong_FromUnsignedLongLong(peer) : raise_failure(status, error);
-}
-
-/* ---- Calling ---- */
-
-static bool to_options(PyObject *given, alknet_call_options *options) {
-    number timeout_ms;
-    PyObject *token;
-    int continue_running;
-    if (!PyArg_ParseTuple(given, "KO&Op", &timeout_ms, to_bytes, &options->meta, &token,
-                          &continue_running)) {
-        return false;
-    }
-    options->timeout_ms = timeout_ms;
-    options->continue_running = continue_running;
-    return token == Py_None || to_string(token, "the token", &options->token);
-}
-
-static PyObject *start(__typeof__(alknet_call_async) *function, PyObject *args) {
-    number peer, queue;
-    PyObject *given_name, *given_options;
-    const char *name;
-    alknet_bytes input;
-    alknet_call_options options = {.size = sizeof options};
-    if (!PyArg_ParseTuple(args, "KOO&OK", &peer, &given_name, to_bytes, &input, &given_options,
-                          &queue) ||
-        !to_string(given_name, "the operation's name", &name) ||
-        (given_options != Py_None && !to_options(given_options, &options))) {
-        return NULL;
-    }
-    alknet_receiver receiver = {.size = sizeof receiver, .queue = queue};
-    alknet_handle call;
-    alknet_error *error;
-    alknet_status status = function(peer, name, input, &options, &receiver, &call, &error);
-    return status == ALKNET_OK ? PyLong_FromUnsignedLongLong(call) : raise_failure(status, error);
-}
-
-METHOD(call) { return start(lib.alknet_call_async, args); }
-METHOD(subscribe) { return start(lib.alknet_subscribe, args); }
-METHOD(cast) { return start(lib.alknet_cast, args); }
-METHOD(publish) { return start(lib.alknet_publish, args); }
-METHOD(duplex) { return start(lib.alknet_duplex, args); }
-
-/* ---- Outputs and items ---- */
-
-static PyObject *send_value(__typeof__(alknet_respond) *function, bool waits, PyObject *args) {
-    number handle;
-    alknet_bytes value;
-    if (!PyArg_ParseTuple(args, "KO&", &handle, to_bytes, &value)) {
-        return NULL;
-    }
-    if (!waits) {
-        return from_status(function(handle, value, NULL));
-    }
-    alknet_status status;
-    WITHOUT_GIL(status = function(handle, value, NULL));
-    return from_status(status);
-}
-
-METHOD(respond) { return send_value(lib.alknet_respond, false, args); }
-METHOD(try_emit) { return send_value(lib.alknet_try_emit, false, args); }
-METHOD(try_send) { return send_value(lib.alknet_try_send, false, args); }
-METHOD(emit) { return send_value(lib.alknet_emit, true, args); }
-METHOD(send) { return send_value(lib.alknet_send, true, args); }
-
-static PyObject *end_items(__typeof__(alknet_complete) *function, PyObject *args) {
-    number handle;
-    return PyArg_ParseTuple(args, "K", &handle) ? from_status(function(handle, NULL)) : NULL;
-}
-
-METHOD(complete) { return end_items(lib.alknet_complete, args); }
-METHOD(close_send) { return end_items(lib.alknet_close_send, args); }
-
-METHOD(receive) {
-    number request;
-    if (!PyArg_ParseTuple(args, "K", &request)) {
-        return NULL;
-    }
-    alknet_bytes item;
-    alknet_error *error;
-    alknet_status status;
-    WITHOUT_GIL(status = lib.alknet_receive(request, &item, &error));
-    return status == ALKNET_END ? Py_NewRef(Py_None) : bytes_or_raise(status, item, error);
-}
-
-METHOD(fail) {
-    number request;
-    PyObject *given_code;
-    const char *code;
-    alknet_bytes message, details;
-    int retryable;
-    if (!PyArg_ParseTuple(args, "KOO&pO&", &request, &given_code, to_bytes, &message, &retryable,
-                          to_bytes, &details) ||
-        !to_string(given_code, "the error's code", &code)) {
-        return NULL;
-    }
-    return from_status(lib.alknet_fail(request, code, message, retryable, details, NULL));
-}
-
-METHOD(request_wait) {
-    number request;
-    unsigned int timeout_ms;
-    alknet_status status;
-    if (!PyArg_ParseTuple(args, "KI", &request, &timeout_ms)) {
-        return NULL;
-    }
-    if (timeout_ms == 0) {
-        return from_status(lib.alknet_request_wait(request, 0));
-    }
-    WITHOUT_GIL(status = lib.alknet_request_wait(request, timeout_ms));
-    return from_status(status);
-}
-
-/* ---- Trust ---- */
-
-METHOD(register_provider) {
-    number node, queue, key;
-    if (!PyArg_ParseTuple(args, "KKK", &node, &queue, &key)) {
-        return NULL;
-    }
-    alknet_responder responder = {
-        .size = sizeof responder, .user_data = (void *)(uintptr_t)key, .queue = queue};
-    alknet_error *error;
-    alknet_status status = lib.alknet_register_identity_provider(node, &responder, &error);
-    return none_or_raise(status, error);
-}
-
-METHOD(session_open) {
-    number creator;
-    if (!PyArg_ParseTuple(args, "K", &creator)) {
-        return NULL;
-    }
-    alknet_handle session;
-    alknet_error *error;
-    alknet_status status = lib.alknet_session_open(creator, &session, &error);
-    return status == ALKNET_OK ? PyLong_FromUnsignedLongLong(session)
-                               : raise_failure(status, error);
-}
-
-METHOD(use_session) {
-    number request, session;
-    if (!PyArg_ParseTuple(args, "KK", &request, &session)) {
-        return NULL;
-    }
-    alknet_error *error;
-    alknet_status status = lib.alknet_use_session(request, session, &error);
-    return none_or_raise(status, error);
+    alknet_receiver *receiver = SINK(alknet_receiver, queue, 0);
+    CHECK(LIB(connect_async)(node, url.text, options, receiver, &peer, &error));
+    return PyLong_FromUnsignedLongLong(peer);
 }
 
 METHOD(import_from) {
     number peer;
     const char *options;
-    if (!PyArg_ParseTuple(args, "Ky", &peer, &options)) {
-        return NULL;
-    }
+    PARSE("Ky", &peer, &options);
     alknet_bytes names;
+    CHECK(WITHOUT_GIL(import, peer, options, &names, &error));
+    return take_bytes(module, names);
+}
+
+/* ---- Calling ---- */
+
+static PyObject *start(PyObject *module, PyObject *args, __typeof__(alknet_call_async) *function) {
+    number peer, queue, pending = 0;
+    string name = {module, "the operation's name", NULL};
+    alknet_bytes input;
+    PyObject *given;
+    alknet_call_options options;
+    PARSE("KO&O&OK|K", &peer, to_string, &name, to_bytes, &input, &given, &queue, &pending);
+    TRY(to_options(module, given, &options));
+    options.batch_pending = (size_t)pending;
+    alknet_handle call;
     alknet_error *error;
-    alknet_status status;
-    WITHOUT_GIL(status = lib.alknet_import(peer, options, &names, &error));
-    return bytes_or_raise(status, names, error);
+    alknet_status status =
+        function(peer, name.text, input, &options, SINK(alknet_receiver, queue, 0), &call, &error);
+    TRY(status == ALKNET_WOULD_BLOCK || check(module, status, &error));
+    return PyLong_FromUnsignedLongLong(call);
+}
+
+METHOD(call) { return start(module, args, LIB(call_async)); }
+METHOD(subscribe) { return start(module, args, LIB(subscribe)); }
+METHOD(cast) { return start(module, args, LIB(cast)); }
+METHOD(publish) { return start(module, args, LIB(publish)); }
+METHOD(duplex) { return start(module, args, LIB(duplex)); }
+
+/* ---- Serving ---- */
+
+METHOD(register) {
+    number node, queue, key;
+    string name = {module, "the operation's name", NULL};
+    const char *spec;
+    PARSE("KO&yKK", &node, to_string, &name, &spec, &queue, &key);
+    CHECK(LIB(register)(node, name.text, spec, SINK(alknet_responder, queue, key), &error));
+    Py_RETURN_NONE;
+}
+
+#define REGISTER(name)                                                                             \
+    METHOD(name) {                                                                                 \
+        number node, queue, key;                                                                   \
+        PARSE("KKK", &node, &queue, &key);                                                         \
+        CHECK(LIB(name)(node, SINK(alknet_responder, queue, key), &error));                        \
+        Py_RETURN_NONE;                                                                            \
+    }
+
+REGISTER(register_identity_provider)
+REGISTER(register_interceptor)
+
+METHOD(proceed) {
+    number request, queue;
+    PyObject *given;
+    alknet_call_options options;
+    PARSE("KOK", &request, &given, &queue);
+    TRY(to_options(module, given, &options));
+    alknet_handle call;
+    CHECK(LIB(proceed)(request, &options, SINK(alknet_receiver, queue, 0), &call, &error));
+    return PyLong_FromUnsignedLongLong(call);
+}
+
+METHOD(receive) {
+    number request;
+    PARSE("K", &request);
+    alknet_bytes item;
+    alknet_error *error;
+    alknet_status status = WITHOUT_GIL(receive, request, &item, &error);
+    if (status == ALKNET_END) {
+        Py_RETURN_NONE;
+    }
+    TRY(check(module, status, &error));
+    return take_bytes(module, item);
+}
+
+METHOD(fail) {
+    number request;
+    int status, retryable;
+    string code = {module, "the error's code", NULL};
+    alknet_bytes message, details;
+    PARSE("KiO&O&pO&", &request, &status, to_string, &code, to_bytes, &message, &retryable,
+          to_bytes, &details);
+    if (status == ALKNET_OK) {
+        return from_status(LIB(fail)(request, code.text, message, retryable, details, NULL));
+    }
+    alknet_error cause = {.status = (alknet_status)status,
+                          .retryable = retryable,
+                          .code = alknet_text(code.text),
+                          .message = message,
+                          .details = details};
+    return from_status(LIB(fail_from)(request, &cause, NULL));
+}
+
+METHOD(request_wait) {
+    number request;
+    unsigned int timeout_ms;
+    PARSE("KI", &request, &timeout_ms);
+    return from_status(timeout_ms ? WITHOUT_GIL(request_wait, request, timeout_ms)
+                                  : LIB(request_wait)(request, 0));
+}
+
+METHOD(session_open) {
+    number creator;
+    PARSE("K", &creator);
+    alknet_handle session;
+    CHECK(LIB(session_open)(creator, &session, &error));
+    return PyLong_FromUnsignedLongLong(session);
+}
+
+METHOD(use_session) {
+    number request, session;
+    PARSE("KK", &request, &session);
+    CHECK(LIB(use_session)(request, session, &error));
+    Py_RETURN_NONE;
 }
 
 /* ---- Queues ---- */
 
 METHOD(queue_open) {
-    if (!PyArg_ParseTuple(args, "")) {
-        return NULL;
-    }
+    PARSE("");
     alknet_handle queue;
     int fd;
-    alknet_error *error;
-    alknet_status status = lib.alknet_queue_open(&queue, &fd, &error);
-    return status == ALKNET_OK ? Py_BuildValue("(Ki)", (number)queue, fd)
-                               : raise_failure(status, error);
+    CHECK(LIB(queue_open)(&queue, &fd, &error));
+    return Py_BuildValue("(Ki)", (number)queue, fd);
 }
 
-static PyObject *from_event(const alknet_event *event) {
+/* Takes over `item`, which is NULL after a failure. Drops the list if it cannot be added. */
+static void append(PyObject **list, PyObject *item) {
+    if (!item || PyList_Append(*list, item) < 0) {
+        Py_CLEAR(*list);
+    }
+    Py_XDECREF(item);
+}
+
+/* Converts the event at *next, or a run of one stream's items, and moves past it. */
+static PyObject *take_event(const alknet_event **next) {
+    const alknet_event *event = *next;
+    PyObject *data;
+    if (event->kind == ALKNET_EVENT_ITEM) {
+        data = PyList_New(0);
+        for (; data && *next && (*next)->kind == event->kind && (*next)->handle == event->handle;
+             *next = (*next)->next) {
+            append(&data, from_bytes((*next)->data));
+        }
+    } else {
+        data = event->error ? from_error(event->error) : from_bytes(event->data);
+        *next = event->next;
+    }
     number detail = event->kind == ALKNET_EVENT_LOG ? (number)event->level : event->peer;
     return Py_BuildValue("(iKKKN)", (int)event->kind, (number)(uintptr_t)event->user_data,
-                         (number)event->handle, detail,
-                         event->error ? from_error(event->error) : from_bytes(event->data));
+                         (number)event->handle, detail, data);
 }
 
 METHOD(drain) {
     number queue;
     unsigned int timeout_ms;
-    if (!PyArg_ParseTuple(args, "KI", &queue, &timeout_ms)) {
-        return NULL;
-    }
+    PARSE("KI", &queue, &timeout_ms);
     alknet_batch batch;
-    alknet_status status;
-    if (timeout_ms == 0) {
-        status = lib.alknet_queue_drain(queue, 0, &batch);
-    } else {
-        WITHOUT_GIL(status = lib.alknet_queue_drain(queue, timeout_ms, &batch));
-    }
-    if (status != ALKNET_OK) {
-        return raise_failure(status, NULL);
-    }
+    CHECK(timeout_ms ? WITHOUT_GIL(queue_drain, queue, timeout_ms, &batch)
+                     : LIB(queue_drain)(queue, 0, &batch));
     PyObject *events = PyList_New(0);
-    for (const alknet_event *event = batch.first; event && events; event = event->next) {
-        PyObject *converted = from_event(event);
-        if (!converted || PyList_Append(events, converted) < 0) {
-            Py_CLEAR(events);
-        }
-        Py_XDECREF(converted);
+    for (const alknet_event *next = batch.first; next && events;) {
+        append(&events, take_event(&next));
     }
-    lib.alknet_batch_release(&batch);
+    LIB(batch_release)(&batch);
     return events;
 }
 
@@ -488,91 +474,51 @@ static bool all_finite(PyObject *value) {
 }
 
 METHOD(all_finite) {
+    (void)module;
     PyObject *value;
-    return PyArg_ParseTuple(args, "O", &value) ? PyBool_FromLong(all_finite(value)) : NULL;
+    PARSE("O", &value);
+    return PyBool_FromLong(all_finite(value));
 }
 
 /* ---- The module ---- */
 
-#define ENTRY(name)                                                                                \
-    { #name, py_##name, METH_VARARGS, NULL }
-static PyMethodDef methods[] = {
-    ENTRY(abort),
-    ENTRY(all_finite),
-    ENTRY(call),
-    ENTRY(cast),
-    ENTRY(close),
-    ENTRY(close_send),
-    ENTRY(complete),
-    ENTRY(connect),
-    ENTRY(drain),
-    ENTRY(drain_node),
-    ENTRY(duplex),
-    ENTRY(emit),
-    ENTRY(fail),
-    ENTRY(handle_count),
-    ENTRY(import_from),
-    ENTRY(info),
-    ENTRY(listen),
-    ENTRY(load),
-    ENTRY(open),
-    ENTRY(pause),
-    ENTRY(publish),
-    ENTRY(queue_open),
-    ENTRY(receive),
-    ENTRY(register),
-    ENTRY(register_provider),
-    ENTRY(request_wait),
-    ENTRY(respond),
-    ENTRY(resume),
-    ENTRY(send),
-    ENTRY(session_open),
-    ENTRY(subscribe),
-    ENTRY(try_emit),
-    ENTRY(try_send),
-    ENTRY(update),
-    ENTRY(use_session),
-    {0},
-};
+/* clang-format off */
+#define METHODS(X)                                                                                 \
+    X(abort) X(all_finite) X(call) X(cast) X(close) X(close_send) X(complete) X(connect) X(drain)  \
+    X(drain_node) X(duplex) X(emit) X(fail) X(handle_count) X(import_from) X(in_main_interpreter)  \
+    X(info) X(listen) X(load) X(open) X(proceed) X(publish) X(queue_open) X(read_ahead) X(receive) \
+    X(register) X(register_identity_provider) X(register_interceptor) X(request_wait) X(respond)   \
+    X(send) X(session_open) X(subscribe) X(try_emit) X(try_send) X(update) X(use_session)
+#define CONSTANTS(X)                                                                               \
+    X(OK) X(UNAVAILABLE) X(INVALID_HANDLE) X(FORKED) X(WOULD_BLOCK) X(EVENT_ITEM) X(EVENT_DONE)    \
+    X(EVENT_REQUEST) X(EVENT_ABORT) X(EVENT_WRITABLE) X(EVENT_CONNECT) X(EVENT_DISCONNECT)         \
+    X(EVENT_LOG) X(EVENT_CLOSE) X(EVENT_END)
+/* clang-format on */
 
-#define CONSTANT(name)                                                                             \
-    { #name, ALKNET_##name }
-static const struct {
-    const char *name;
-    long value;
-} constants[] = {
-    CONSTANT(OK),
-    CONSTANT(INVALID_HANDLE),
-    CONSTANT(FORKED),
-    CONSTANT(WOULD_BLOCK),
-    CONSTANT(EVENT_ITEM),
-    CONSTANT(EVENT_DONE),
-    CONSTANT(EVENT_REQUEST),
-    CONSTANT(EVENT_ABORT),
-    CONSTANT(EVENT_WRITABLE),
-    CONSTANT(EVENT_CONNECT),
-    CONSTANT(EVENT_DISCONNECT),
-    CONSTANT(EVENT_LOG),
-    CONSTANT(EVENT_CLOSE),
-    CONSTANT(EVENT_END),
-};
+#define ENTRY(name) {#name, py_##name, METH_VARARGS, NULL},
+#define FAILS_TO_ADD(name) PyModule_AddIntConstant(module, #name, ALKNET_##name) < 0 ||
+
+static int add_constants(PyObject *module) {
+    return CONSTANTS(FAILS_TO_ADD) PyModule_AddStringConstant(module, "VERSION", ALKNET_VERSION) < 0
+               ? -1
+               : 0;
+}
+
+static int traverse(PyObject *module, visitproc visit, void *arg) {
+    Py_VISIT(STATE->to_exception);
+    return 0;
+}
+
+static void release(void *module) { Py_CLEAR(STATE->to_exception); }
 
 static struct PyModuleDef definition = {
     .m_base = PyModuleDef_HEAD_INIT,
     .m_name = "alknet._native",
-    .m_size = -1,
-    .m_methods = methods,
+    .m_size = sizeof(state),
+    .m_methods = (PyMethodDef[]){METHODS(ENTRY){0}},
+    .m_slots = (PyModuleDef_Slot[]){{Py_mod_exec, __extension__(void *) add_constants}, {0}},
+    .m_traverse = traverse,
+    .m_free = release,
 };
 
-PyMODINIT_FUNC PyInit__native(void) {
-    PyObject *module = PyModule_Create(&definition);
-    if (module && PyModule_AddStringConstant(module, "VERSION", ALKNET_VERSION) < 0) {
-        Py_CLEAR(module);
-    }
-    for (size_t i = 0; module && i < sizeof constants / sizeof *constants; i++) {
-        if (PyModule_AddIntConstant(module, constants[i].name, constants[i].value) < 0) {
-            Py_CLEAR(module);
-        }
-    }
-    return module;
-}
+PyMODINIT_FUNC PyInit__native(void) { return PyModuleDef_Init(&definition); }

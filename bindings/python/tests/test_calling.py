@@ -175,3 +175,18 @@ async def test_discovery(url):
         assert [error.code for error in described.errors] == ["FILE_NOT_FOUND"]
         with pytest.raises(alknet.NotFound):
             await peer.schema("absent")
+
+
+async def test_a_call_that_waits_in_a_batch_is_intercepted_once(url):
+    node, ends = alknet.Node(max_in_flight=2), []
+
+    @node.intercept_outgoing
+    def count(call):
+        try:
+            yield
+        finally:
+            ends.append(call.operation)
+
+    async with node, node.connect(url) as peer:
+        assert await peer.batch([("test/echo", 1)] * 20) == [1] * 20
+    assert len(ends) == 20

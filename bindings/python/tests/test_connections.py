@@ -1,5 +1,6 @@
 import asyncio
 import os
+import pickle
 import socket
 
 import pytest
@@ -198,3 +199,40 @@ async def test_a_peer_has_extensions_and_a_handler_knows_a_cast(node):
         assert await seen.get() == (True, True)
         assert "casts" in peer.extensions
         assert node.local.extensions == []
+
+
+async def test_a_lost_connection_is_told_from_a_failed_handler(tmp_path_factory):
+    server, gateway, started = alknet.Node(), alknet.Node(), asyncio.Semaphore(0)
+    server.operation("crash")(lambda: 1 / 0)
+
+    @server.operation("wait")
+    async def wait():
+        started.release()
+        await asyncio.Event().wait()
+
+    @gateway.operation("nested")
+    async def nested():
+        await upstream.call("wait")
+
+    async with server, serving(gateway) as peer:
+        listener = await server.listen(f"unix://{tmp_path_factory.mktemp('s')}/s")
+        upstream = await gateway.connect(listener.url, reconnect=False)
+        with alknet.sync.connect(listener.url, reconnect=False) as blocking:
+            with pytest.raises(alknet.Internal) as crashed:
+                await upstream.call("crash")
+            waits = [
+                peer.call("nested"),
+                upstream.call("wait"),
+                anext(upstream.subscribe("wait")),
+                asyncio.to_thread(blocking.call, "wait"),
+                asyncio.to_thread(next, blocking.subscribe("wait")),
+            ]
+            failing = asyncio.gather(*waits, return_exceptions=True)
+            for _ in waits:
+                await started.acquire()
+            await listener.close()
+            relayed, *lost = await failing
+    assert type(crashed.value) is type(relayed) is alknet.Internal
+    for error in *lost, pickle.loads(pickle.dumps(lost[0])):
+        assert (type(error), error.code) == (alknet.ConnectionLost, "INTERNAL")
+        assert isinstance(error, alknet.Internal)

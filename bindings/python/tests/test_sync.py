@@ -135,3 +135,36 @@ def test_an_exit_fails_only_its_own_handler_or_hook(caplog):
                 peer.call(name)
             assert peer.call("echo", 1) == 1
     assert "the handler of itself failed" in caplog.text
+
+
+def test_plain_hooks_run_in_order_with_no_event_loop():
+    node, seen, left = alknet.sync.Node(), [], threading.Event()
+
+    @node.on_connect
+    def first(peer):
+        assert left.wait(PATIENCE)
+        peer.wait_closed()
+        sys.exit(1)
+
+    node.on_connect(lambda _: seen.append("connected"))
+    node.on_disconnect(lambda _, reason: seen.append(reason.retryable))
+    with serving_sync(node) as peer:
+        assert peer.operations()
+        assert "alknet loop" not in [thread.name for thread in threading.enumerate()]
+        left.set()
+    assert seen == ["connected", False]
+
+
+def test_an_interceptor_ends_once_the_items_have_been_read(url):
+    node, seen = alknet.sync.Node(), []
+
+    @node.intercept_outgoing
+    def note(_):
+        yield
+        seen.append("end")
+
+    with node, node.connect(url) as peer:
+        items = peer.subscribe("test/count", {"n": 3})
+        for item in items:
+            seen.append(item["i"])
+    assert seen == [0, 1, 2, "end"]

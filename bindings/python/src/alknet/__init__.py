@@ -1,11 +1,12 @@
 """Two-way calls and streams between processes. alknet.sync is the same without asyncio."""
 
 from . import _native, sync
+from ._base_node import Counters, Stats
 from ._context import Context
-from ._definition import Counters, Session, Stats
 from ._discovery import ErrorSpec, OperationDescription, OperationSummary
 from ._errors import (
     Aborted,
+    ConnectionLost,
     DirectionNotSupported,
     Error,
     Forbidden,
@@ -19,7 +20,7 @@ from ._errors import (
     TooLarge,
     Unavailable,
 )
-from ._intercept import OutgoingCall
+from ._interceptors import OutgoingCall
 from ._node import Listener, Node, connect
 from ._options import (
     CallOptions,
@@ -31,8 +32,8 @@ from ._options import (
     UpdateOptions,
 )
 from ._peer import Peer
-from ._subscription import Subscription
-from ._target import Target
+from ._session import Session
+from ._target import Subscription, Target
 from ._trust import (
     AccessControl,
     Agreement,
@@ -53,6 +54,7 @@ __all__ = [
     "Authority",
     "CallOptions",
     "ConnectOptions",
+    "ConnectionLost",
     "Context",
     "Counters",
     "Credentials",
@@ -93,5 +95,5 @@ __all__ = [
 ]
 
 # Tracebacks and pickles name the exceptions as users import them.
-for _error in (Error, *Error.__subclasses__()):
+for _error in (Error, ConnectionLost, *Error.__subclasses__()):
     _error.__module__ = __name__

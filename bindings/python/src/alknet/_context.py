@@ -1,28 +1,22 @@
 """What a handler can know of its request. Nothing is fetched until it is asked for."""
 
-from __future__ import annotations
-
 import functools
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 
 from . import _native, _sync_peer, _sync_target
-from ._definition import Session
+from ._blocking_io import wait_for_abort
 from ._errors import InvalidInput, Unavailable
 from ._json import UNDECODABLE, decoder
-from ._options import milliseconds
+from ._operation import Operation
 from ._peer import Peer
+from ._runtime import Runtime
+from ._session import Session
 from ._target import Target
 from ._trust import Identity, Secret
-
-if TYPE_CHECKING:
-    from ._operation import Operation
-    from ._runtime import Runtime
-
-_LONGEST_WAIT_SECONDS = 3600
 
 
 class _Info(msgspec.Struct):
@@ -35,6 +29,8 @@ class _Info(msgspec.Struct):
     is_cast: bool
     meta: msgspec.Raw
     timeout_ms: int | None
+    op_type: str
+    forwards_to: str | None
 
 
 class BaseContext:
@@ -43,11 +39,11 @@ class BaseContext:
     def __init__(
         self, runtime: Runtime, operation: Operation, request: int, peer: int, data: bytes
     ) -> None:
-        self._operation = operation
-        self._data = data
         self._runtime = runtime
+        self._operation = operation
         self._request = request
         self._peer = peer
+        self._data = data
         self._fetched: tuple[_Info, float] | None = None
 
     @property
@@ -62,7 +58,7 @@ class BaseContext:
 
     @property
     def provenance(self) -> str:
-        """Where the operation came from: "local" or "session"."""
+        """Where the operation came from: "local", "session", or for an import "from_call"."""
         return self._fetch()[0].provenance
 
     @property
@@ -167,9 +163,4 @@ class SyncContext(BaseContext):
 
     def wait_aborted(self, timeout: float = math.inf) -> bool:
         """Sleeps for that many seconds, or until nobody waits any more. Returns `aborted`."""
-        deadline = time.monotonic() + timeout
-        while (left := deadline - time.monotonic()) > 0:
-            wait = milliseconds(min(left, _LONGEST_WAIT_SECONDS))
-            if _native.request_wait(self._request, wait) != _native.OK:
-                return True
-        return self.aborted
+        return wait_for_abort(self._request, timeout)

@@ -29,8 +29,8 @@ class Error(Exception):
     retryable: bool = False
     #: The peer sent it, as opposed to it arising here.
     remote: bool = False
-    # The library made it, as opposed to a handler.
-    _reported: bool = False
+    # The library's status, which an error that a handler made lacks.
+    _status: int = _native.OK
 
     def __init__(
         self, message: str = "", *, details: Any = None, retryable: bool | None = None
@@ -82,6 +82,10 @@ class Internal(Error):
     code = "INTERNAL"
 
 
+class ConnectionLost(Internal):
+    """The connection ended while the call was in flight. The operation may have run."""
+
+
 class Timeout(Error):
     """The deadline passed. The operation may have run."""
 
@@ -131,11 +135,12 @@ _CLASSES = {cls.code: cls for cls in Error.__subclasses__() if cls is not Operat
 
 
 def to_error(failure: _native.Failure) -> Error:
-    status, code, message, retryable, remote, details = failure
+    status, code, message, retryable, remote, connection_lost, details = failure
     if status == _native.INVALID_HANDLE:
         return closed_error()
-    error = _CLASSES[code](message) if code in _CLASSES else OperationError(code, message)
-    error.retryable, error.remote, error._reported = retryable, remote, True
+    cls = ConnectionLost if connection_lost else _CLASSES.get(code)
+    error = cls(message) if cls else OperationError(code, message)
+    error.retryable, error.remote, error._status = retryable, remote, status
     if details:
         try:
             error.details = msgspec.json.decode(details)
@@ -150,5 +155,5 @@ def to_exception(failure: _native.Failure) -> Exception:
 
 def closed_error() -> Unavailable:
     error = Unavailable("the peer or its node has closed")
-    error._reported = True
+    error._status = _native.UNAVAILABLE
     return error

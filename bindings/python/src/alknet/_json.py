@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
 from . import _native
-from ._errors import Error, Internal, InvalidInput
+from ._errors import Internal, InvalidInput, Unavailable, to_error
+
+T = TypeVar("T")
 
 _encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder().decode
@@ -43,18 +45,25 @@ def decoder(type: Any) -> Callable[[bytes], Any]:
     return _decode if type is Any else msgspec.json.Decoder(type).decode
 
 
-def decode_result(decode: Callable[[bytes], Any], data: bytes) -> Any:
+def decode_result(decode: Callable[[bytes], T], data: Any) -> T:
+    """Gives the value of an output or an item, or raises the error of a failure tuple."""
+    if type(data) is not bytes:
+        raise to_error(data)
     try:
         return decode(data or b"null")
     except UNDECODABLE as error:
-        raise undecodable(error) from None
-
-
-def undecodable(cause: Exception) -> Error:
-    # Not InvalidInput, which would say that the operation has not run.
-    return Internal(f"the result cannot be decoded: {cause}")
+        # Not InvalidInput, which would say that the operation has not run.
+        raise Internal(f"the result cannot be decoded: {error}") from None
 
 
 def info(handle: int) -> dict[str, Any]:
     described: dict[str, Any] = _decode(_native.info(handle))
     return described
+
+
+def describe(handle: int) -> dict[str, Any]:
+    """As info, but empty for a handle that has gone."""
+    try:
+        return info(handle)
+    except Unavailable:
+        return {}

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import asyncio
 from collections.abc import Coroutine, Generator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import _library
-from ._definition import BaseNode
+from ._base_node import BaseNode
 from ._errors import closed_error
 from ._options import ConnectOptions, ListenOptions, join_urls, to_json
 from ._peer import Peer
-from ._runtime import Runtime
-from ._threads import in_thread
+from ._runtime import LoopRuntime, close_handle
+from ._threads import offload
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -52,14 +51,13 @@ class Listener:
     #: All that a peer needs to connect, with the node's pin.
     url: str
 
-    def __init__(self, runtime: Runtime, handle: int, url: str) -> None:
-        self._runtime = runtime
+    def __init__(self, handle: int, url: bytes) -> None:
         self._handle = handle
-        self.url = url
+        self.url = url.decode(errors="replace")
 
     async def close(self) -> None:
         """Ends the connections that it accepted, and frees its port."""
-        await self._runtime.close_part(self._handle)
+        await close_handle(self._handle)
 
     async def __aenter__(self) -> Listener:
         return self
@@ -74,13 +72,15 @@ class Node(BaseNode):
     It starts at its first use, on the running event loop, and stops with that loop.
     """
 
+    _runtime: LoopRuntime | None
+
     def listen(self, url: str, **options: Unpack[ListenOptions]) -> Opening[Listener]:
         """Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one."""
         spelled = to_json(options, ListenOptions)
 
         async def listen() -> Listener:
-            runtime = self._start()
-            return Listener(runtime, *await runtime.listen(url, spelled))
+            with self._start().listening(url, spelled) as listening:
+                return Listener(*await listening)
 
         return Opening(listen())
 
@@ -90,7 +90,7 @@ class Node(BaseNode):
 
         async def connect() -> Peer:
             runtime = self._start()
-            return Peer(runtime, await runtime.connect(join_urls(url), spelled))
+            return Peer(runtime, await runtime.connect(runtime.dispatcher, join_urls(url), spelled))
 
         return Opening(connect())
 
@@ -108,19 +108,19 @@ class Node(BaseNode):
     async def drain(self, timeout: float | None = None) -> bool:
         """Refuses new requests, lets those in flight end, and closes. False if it cut any."""
         try:
-            return await asyncio.shield(in_thread(self._start().drain, timeout))
+            return await offload(self._start().drain, timeout)
         finally:
             await self.close()
 
     async def wait_closed(self) -> None:
         """Serves until the node is closed."""
         if not self._closed:
-            await self._start().wait_closed()
+            await self._start().closed
 
     async def close(self) -> None:
         """Closes its listeners and peers, and cancels its handlers."""
         if self._runtime is not None:
-            self._runtime.check_thread()
+            self._runtime.task_dispatcher()
         self._closed = True
         if self._runtime is not None:
             await self._runtime.close()
@@ -134,14 +134,14 @@ class Node(BaseNode):
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    def _start(self) -> Runtime:
+    def _start(self) -> LoopRuntime:
         _library.load()
         if self._closed:
             raise closed_error()
         runtime = self._runtime
-        if runtime is None or not runtime.is_open or runtime.loop.is_closed():
-            runtime = self._runtime = Runtime(self)
-        runtime.check_thread()
+        if runtime is None or not runtime.is_open or runtime.dispatcher.loop.is_closed():
+            runtime = self._runtime = self._launch(LoopRuntime)
+        runtime.task_dispatcher()
         return runtime
 
 
@@ -155,7 +155,7 @@ def connect(url: str | Sequence[str], **options: Unpack[ConnectOptions]) -> Open
         except BaseException:
             await node.close()
             raise
-        peer._owns_node = True
+        peer._close_node = node._start().close
         return peer
 
     return Opening(connect())

@@ -95,6 +95,13 @@ class Provider(Operation):
         self.decode = decoder(Credentials)
 
 
+class Builtins(Operation):
+    """Stands for all that the library serves by itself, when interceptors are to see it."""
+
+    def __init__(self) -> None:
+        super().__init__("a built-in operation", lambda ctx: None, {})
+
+
 def is_async(handler: Handler) -> bool:
     function = _function_behind(handler)
     return inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)

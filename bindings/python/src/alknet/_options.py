@@ -13,6 +13,9 @@ from ._errors import InvalidInput, Timeout
 from ._json import encode
 from ._trust import AccessControl, Authority, IdentityEntry, Service
 
+#: Keyword arguments, as one of the TypedDicts below describes them.
+Options = Mapping[str, Any]
+
 _LONGEST_SECONDS = 100 * 365 * 24 * 3600
 
 
@@ -41,6 +44,8 @@ class NodeOptions(UpdateOptions, total=False):
     max_node_bytes: int | None
     #: How many plain functions run at once, and as many plain generators. The default is 256.
     max_threads: int | None
+    #: Interceptors also run around discovery, imported operations and included Go services.
+    intercept_all: bool | None
     call_timeout: float | None
     idle_timeout: float | None
     stall_timeout: float | None
@@ -127,7 +132,7 @@ def join_urls(urls: str | Sequence[str]) -> str:
     return ",".join(urls) if isinstance(urls, list | tuple) else cast(str, urls)
 
 
-def to_json(options: Mapping[str, Any], known: type) -> bytes:
+def to_json(options: Options, known: type) -> bytes:
     spelled = {}
     for name, value in options.items():
         if name not in known.__annotations__:

@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-import asyncio
+from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
-from . import _json, _native
+from . import _native
+from ._call import BaseTarget
 from ._discovery import Listing, OperationDescription, OperationSummary
-from ._errors import Unavailable
+from ._dispatcher import Dispatcher
+from ._json import decode_result, decoder, describe
 from ._options import CallOptions, ImportOptions, to_json
-from ._target import BaseTarget, Target
-from ._threads import in_thread
+from ._runtime import Runtime, close_handle
+from ._target import Target
+from ._threads import Promise, offload
 from ._trust import Agreement
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from ._runtime import Runtime
-
 State = Literal["connected", "reconnecting", "closed"]
-
-
-def describe(handle: int) -> dict[str, Any]:
-    try:
-        return _json.info(handle)
-    except Unavailable:
-        return {}
 
 
 class BasePeer(BaseTarget):
@@ -72,7 +66,8 @@ class BasePeer(BaseTarget):
     @property
     def state(self) -> State:
         """While it is "reconnecting", calls wait for that, within their deadline."""
-        return self._runtime.state_of(self._handle)
+        state: State = self._runtime.state_of(self._handle)
+        return state
 
     @property
     def connected(self) -> bool:
@@ -88,47 +83,54 @@ class BasePeer(BaseTarget):
     def __repr__(self) -> str:
         return f"<alknet peer {self.address or 'local'}>"
 
-    def _import(self, options: ImportOptions) -> list[str]:
-        names = _native.import_from(self._handle, to_json(options, ImportOptions))
-        return msgspec.json.decode(names, type=list[str])
+    async def _list(self, dispatcher: Dispatcher, options: CallOptions) -> list[OperationSummary]:
+        output = await self._call(dispatcher, "call", "services/list", {}, options)
+        listing: Listing = decode_result(decoder(Listing), output)
+        return listing.operations
+
+    async def _schema(
+        self, dispatcher: Dispatcher, name: str, options: CallOptions
+    ) -> OperationDescription:
+        output = await self._call(dispatcher, "call", "services/schema", {"name": name}, options)
+        described: OperationDescription = decode_result(decoder(OperationDescription), output)
+        return described
+
+    def _import(self, options: ImportOptions) -> Promise[list[str]]:
+        spelled, decode = to_json(options, ImportOptions), decoder(list[str])
+        return offload(lambda: decode(_native.import_from(self._handle, spelled)))
 
 
 class Peer(BasePeer, Target):
     """The other side, whoever dialed. It belongs to its node's event loop."""
 
-    _owns_node = False
+    _close_node: Callable[[], Awaitable[None]] | None = None
 
     async def cast(self, operation: str, input: Any = None, **options: Unpack[CallOptions]) -> None:
         """Sends a request that gets no answer, and waits only until that is on its way."""
-        await self._cast(operation, input, options)
+        await self._call(self._runtime.task_dispatcher(), "cast", operation, input, options)
 
     async def operations(self, **options: Unpack[CallOptions]) -> list[OperationSummary]:
         """Lists what the peer serves, and this node may call."""
-        listing: Listing = await self.call("services/list", {}, output_type=Listing, **options)
-        return listing.operations
+        return await self._list(self._runtime.task_dispatcher(), options)
 
     async def schema(self, operation: str, **options: Unpack[CallOptions]) -> OperationDescription:
         """Returns what one of the peer's operations declares."""
-        query = {"name": operation}
-        described: OperationDescription = await self.call(
-            "services/schema", query, output_type=OperationDescription, **options
-        )
-        return described
+        return await self._schema(self._runtime.task_dispatcher(), operation, options)
 
     async def import_operations(self, **options: Unpack[ImportOptions]) -> list[str]:
         """Makes the peer's operations this node's, for as long as it is connected."""
-        return await asyncio.shield(in_thread(self._import, options))
+        return await self._import(options)
 
     async def wait_closed(self) -> None:
         """Waits until the peer is closed for good, for whatever reason."""
-        await self._runtime.wait_departed(self._handle)
+        await self._runtime.departure_of(self._handle)
 
     async def close(self) -> None:
         """Ends the connection. Its calls fail, and its handlers are cancelled."""
-        if self._owns_node:
-            await self._runtime.close()
+        if self._close_node is not None:
+            await self._close_node()
         elif self._handle != self._runtime.handle:
-            await self._runtime.close_part(self._handle)
+            await close_handle(self._handle)
 
     async def __aenter__(self) -> Peer:
         return self

@@ -1,7 +1,5 @@
 """Runs an operation's handler for each request, and ends the request exactly once."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import functools
@@ -9,39 +7,81 @@ import itertools
 import sys
 import traceback
 from collections.abc import AsyncIterator, Awaitable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from . import _native
-from ._context import Context, SyncContext
-from ._dispatcher import ITEMS_PER_TURN
-from ._errors import Error, InvalidInput, OverCapacity, Unavailable, log
-from ._intercept import enter
+from . import _blocking_io, _json, _native
+from ._call import outcome
+from ._context import BaseContext, Context, SyncContext
+from ._dispatcher import ITEMS_PER_TURN, Dispatcher, run_blocking
+from ._errors import Error, InvalidInput, OverCapacity, log
+from ._greenlets import current_hub
+from ._inbox import Inbox, Reader
+from ._interceptors import Interception, Shape, enter
 from ._json import UNDECODABLE, encode
 from ._native import EVENT_ABORT, EVENT_END, EVENT_REQUEST, OK, WOULD_BLOCK
-from ._operation import Operation, Provider
-from ._subscription import Inbox, Items
-
-if TYPE_CHECKING:
-    from ._runtime import Runtime
-
+from ._operation import Builtins, Operation, Provider
+from ._options import call_options
+from ._runtime import LoopRuntime, Runtime
 
 _UNINTERCEPTED = contextlib.nullcontext()
+_STREAM_SHAPES: dict[str, Shape] = {
+    "subscription": "subscribe",
+    "pub": "publish",
+    "duplex": "duplex",
+}
+
+
+def register(runtime: Runtime, operation: Operation, owner: int) -> None:
+    """The owner is the node or a session."""
+    builtin = isinstance(operation, Builtins)
+    on_loop = isinstance(runtime, LoopRuntime) if builtin else operation.on_loop
+    dispatcher = runtime.loop_dispatcher() if on_loop else runtime.dispatcher
+    sink = (TaskResponder if on_loop else ThreadResponder)(runtime, operation, dispatcher).on_event
+    if builtin:
+        dispatcher.attach(sink, _native.register_interceptor, owner)
+    elif isinstance(operation, Provider):
+        dispatcher.attach(sink, _native.register_identity_provider, owner)
+    else:
+        dispatcher.attach(sink, _native.register, owner, operation.name, operation.spec)
 
 
 class Responder:
     """What the two ways to run a handler share."""
 
-    _context_class: type[Context | SyncContext]
+    _context_class: type[BaseContext]
+    #: What a handler may raise and fail only its request.
+    _failures: tuple[type[BaseException], ...] = (BaseException,)
 
-    def __init__(self, runtime: Runtime, operation: Operation) -> None:
+    def __init__(self, runtime: Runtime, operation: Operation, dispatcher: Dispatcher) -> None:
         self._runtime = runtime
         self._operation = operation
+        self._dispatcher = dispatcher
+        self._builtin = isinstance(operation, Builtins)
         self._interceptors = () if isinstance(operation, Provider) else runtime.incoming
+        #: Those that an abort would cancel.
+        self._tasks: dict[int, asyncio.Task[None]] = {}
 
-    def _context(self, request: int, peer: int, data: bytes) -> Context | SyncContext | None:
-        if not (self._operation.takes_context or self._interceptors):
-            return None
-        return self._context_class(self._runtime, self._operation, request, peer, data)
+    async def _serve(self, request: int, peer: int, data: bytes) -> None:
+        operation, context = self._operation, None
+        try:
+            if operation.takes_context or self._interceptors:
+                context = self._context_class(self._runtime, operation, request, peer, data)
+            with self._intercepted(context) if self._interceptors else _UNINTERCEPTED:
+                if self._builtin:
+                    await self._proceed(context)
+                elif operation.streams:
+                    await self._stream(request, self._invoke(request, data, context))
+                else:
+                    output = self._invoke(request, data, context)
+                    output = await output if operation.on_loop else output
+                    _native.respond(request, _encode_output(output))
+        except self._failures as error:
+            self._fail(request, error)
+        except BaseException:
+            _native.abort(request)
+            raise
+        finally:
+            self._forget(request)
 
     @contextlib.contextmanager
     def _intercepted(self, context: Any) -> Iterator[None]:
@@ -51,15 +91,27 @@ class Responder:
         _native.close(context._request)  # It is still open if one of them swallowed an error.
 
     def _invoke(self, request: int, data: bytes, context: object) -> Any:
-        operation = self._operation
+        operation, handler = self._operation, self._operation.handler
         if not operation.takes_input:
-            return operation.handler(context) if operation.takes_context else operation.handler()
+            return handler(context) if operation.takes_context else handler()
         first = self._items(request) if operation.receives else self._decode(data)
-        return (
-            operation.handler(first, context)
-            if operation.takes_context
-            else operation.handler(first)
-        )
+        return handler(first, context) if operation.takes_context else handler(first)
+
+    async def _run_builtin(self, dispatcher: Dispatcher, context: Any) -> None:
+        """Has the library serve a request of its own, whose items never come here."""
+        request, info, outgoing = context._request, context._fetch()[0], self._runtime.outgoing
+        manager: contextlib.AbstractContextManager[Interception | None] = _UNINTERCEPTED
+        if outgoing and info.forwards_to:
+            shape = _STREAM_SHAPES.get(info.op_type, "call")
+            manager = Interception(outgoing, shape, info.forwards_to, {"meta": context.meta})
+        with manager as interception:
+            options = call_options(**interception.options) if interception else None
+            call = _native.proceed(request, options, dispatcher.queue)
+        output = await outcome(call, dispatcher.expect(call), interception)
+        if output:
+            _native.respond(request, output)
+        else:
+            _native.complete(request)
 
     def _decode(self, data: bytes) -> Any:
         try:
@@ -70,21 +122,28 @@ class Responder:
     def _items(self, request: int) -> object:
         raise NotImplementedError
 
+    async def _stream(self, request: int, items: Any) -> None:
+        raise NotImplementedError
+
+    async def _proceed(self, context: Any) -> None:
+        raise NotImplementedError
+
+    def _forget(self, request: int) -> None:
+        self._tasks.pop(request, None)
+        if self._operation.receives and (inbox := self._dispatcher.inboxes.pop(request, None)):
+            inbox.abort()  # Some other task may still be reading it.
+
     def _fail(self, request: int, error: BaseException) -> None:
         """Tells the caller of an Error. Any other exception may hold secrets, and is logged."""
-        # Unavailable and a retryable OverCapacity promise that nothing ran. Those of a call
-        # that the handler made say nothing of this one.
-        if isinstance(error, Error) and not (isinstance(error, Unavailable) and error._reported):
+        if isinstance(error, Error):
             try:
                 details = b"" if error.details is None else encode(error.details, "the details")
-                retryable = error.retryable and not (
-                    isinstance(error, OverCapacity) and error._reported
-                )
-                _native.fail(request, error.code, error.message.encode(), retryable, details)
+                message = error.message.encode()
+                _native.fail(request, error._status, error.code, message, error.retryable, details)
                 return
             except Exception as unsendable:
                 error = unsendable
-        _native.fail(request, "INTERNAL", b"internal error", False, b"")
+        _native.fail(request, OK, "INTERNAL", b"internal error", False, b"")
         if isinstance(self._operation, Provider):  # Its exception's text may hold a token.
             where = "".join(traceback.format_tb(error.__traceback__))
             log.error("the identity provider raised %s\n%s", type(error).__name__, where)
@@ -112,61 +171,53 @@ def _first_step(items: AsyncIterator[object]) -> Awaitable[object]:
         sys.set_asyncgen_hooks(firstiter=hook)
 
 
-class LoopResponder(Responder):
+class _InputStream(Reader[Any]):
+    """An async handler's items. Unlike a generator, it goes on after an error."""
+
+    def __aiter__(self) -> "_InputStream":
+        return self
+
+    async def __anext__(self) -> Any:
+        if self._inbox.items or await self._inbox.wait():
+            return self._decode(self._inbox.items.popleft())
+        raise StopAsyncIteration
+
+
+class TaskResponder(Responder):
     """Gives each request a task, which an abort cancels."""
 
     _context_class = Context
 
-    def __init__(self, runtime: Runtime, operation: Operation) -> None:
-        super().__init__(runtime, operation)
-        self._tasks: dict[int, asyncio.Task[None]] = {}
+    def __init__(self, runtime: Runtime, operation: Operation, dispatcher: Dispatcher) -> None:
+        super().__init__(runtime, operation, dispatcher)
+        self._loop = runtime.loop_dispatcher().loop
+        self._failures = runtime.failures
 
     def on_event(self, kind: int, request: int, peer: int, data: Any) -> None:
         runtime = self._runtime
         if kind == EVENT_REQUEST:
             if self._operation.receives:
-                runtime.dispatcher.inboxes[request] = Inbox(request, paused=True)
+                self._dispatcher.open_inbox(request)
             serving = self._serve(request, peer, data)
-            task = runtime.variables.run(runtime.loop.create_task, serving)
+            task = runtime.variables.run(self._loop.create_task, serving)
             if not task.done():  # An eager task factory may have run it already.
                 self._tasks[request] = task
         elif kind == EVENT_END:
-            if inbox := runtime.dispatcher.inboxes.get(request):
+            if inbox := self._dispatcher.inboxes.get(request):
                 inbox.end(b"")
         elif kind == EVENT_ABORT and request in self._tasks:
             task = self._tasks.pop(request)
             task.cancel()
             # A task that is cancelled before its first step runs none of its code.
-            task.add_done_callback(lambda _: self._forget(request, abort=True))
+            task.add_done_callback(lambda _: _native.abort(request))
+            task.add_done_callback(lambda _: self._forget(request))
             runtime.linger_for(task)
 
-    async def _serve(self, request: int, peer: int, data: bytes) -> None:
-        try:
-            context = self._context(request, peer, data)
-            with self._intercepted(context) if self._interceptors else _UNINTERCEPTED:
-                result = self._invoke(request, data, context)
-                if self._operation.streams:
-                    await self._stream(request, result)
-                else:
-                    _native.respond(request, _encode_output(await result))
-        except self._runtime.failures as error:
-            self._fail(request, error)
-        except BaseException:
-            _native.abort(request)
-            raise
-        finally:
-            self._tasks.pop(request, None)
-            if self._operation.receives:
-                self._forget(request)
+    async def _proceed(self, context: Any) -> None:
+        await self._run_builtin(self._dispatcher, context)
 
-    def _items(self, request: int) -> Items:
-        return Items(self._runtime.dispatcher.inboxes[request], self._decode)
-
-    def _forget(self, request: int, *, abort: bool = False) -> None:
-        if abort:
-            _native.abort(request)
-        if inbox := self._runtime.dispatcher.inboxes.pop(request, None):
-            inbox.abort()  # Some other task may still be reading it.
+    def _items(self, request: int) -> _InputStream:
+        return _InputStream(self._dispatcher.inboxes[request], self._decode)
 
     async def _stream(self, request: int, items: Any) -> None:
         async with contextlib.aclosing(items):
@@ -177,19 +228,16 @@ class LoopResponder(Responder):
                 except StopAsyncIteration:
                     break
                 while (status := _native.try_emit(request, data)) == WOULD_BLOCK:
-                    await self._runtime.dispatcher.writable(request)
+                    await self._dispatcher.writable(request)
                 if status != OK:
-                    self._keep_from_cancelling(request)
+                    # The generator is about to be closed, which the abort must not cut short.
+                    if task := self._tasks.pop(request, None):
+                        self._runtime.linger_for(task)
                     break
                 if sent % ITEMS_PER_TURN == 0:
                     await asyncio.sleep(0)
                 step = anext(items)
         _native.complete(request)
-
-    def _keep_from_cancelling(self, request: int) -> None:
-        """The generator is about to be closed, and the abort event must not cut that short."""
-        if task := self._tasks.pop(request, None):
-            self._runtime.linger_for(task)
 
 
 class ThreadResponder(Responder):
@@ -198,41 +246,43 @@ class ThreadResponder(Responder):
     _context_class = SyncContext
 
     def on_event(self, kind: int, request: int, peer: int, data: Any) -> None:
+        runtime, inboxes = self._runtime, self._dispatcher.inboxes
         if kind != EVENT_REQUEST:
+            if inbox := inboxes.get(request):  # This is the end of its items, or an abort.
+                inbox.end(data)
             return
-        runtime = self._runtime
+        if self._operation.receives and current_hub():
+            inboxes[request] = Inbox(request, _blocking_io.BlockingPromise)
         endless = self._operation.streams or self._operation.receives
+        if self._builtin:
+            endless = _json.describe(request).get("op_type") in _STREAM_SHAPES
         workers = runtime.stream_workers if endless else runtime.call_workers
         try:
-            workers.submit(
-                functools.partial(runtime.variables.copy().run, self._serve, request, peer, data)
-            )
+            run = runtime.variables.copy().run
+            workers.submit(functools.partial(run, self._work, request, peer, data))
         except OverCapacity as error:
             self._fail(request, error)
+            self._forget(request)
 
-    def _serve(self, request: int, peer: int, data: bytes) -> None:
-        try:
-            if _native.request_wait(request, 0) != OK:  # It was given up while it waited its turn.
-                _native.abort(request)
-                return
-            context = self._context(request, peer, data)
-            with self._intercepted(context) if self._interceptors else _UNINTERCEPTED:
-                result = self._invoke(request, data, context)
-                if self._operation.streams:
-                    self._stream(request, result)
-                else:
-                    _native.respond(request, _encode_output(result))
-        except BaseException as error:
-            self._fail(request, error)
+    def _work(self, request: int, peer: int, data: bytes) -> None:
+        if _native.request_wait(request, 0) == OK:
+            run_blocking(self._serve(request, peer, data))
+        else:  # It was given up while it waited its turn.
+            _native.abort(request)
+            self._forget(request)
+
+    async def _proceed(self, context: Any) -> None:
+        self._runtime.dispatchers.run(self._run_builtin, context)
 
     def _items(self, request: int) -> Iterator[Any]:
         # Unlike a generator, these go on after an error, which a handler may catch.
-        return map(self._decode, iter(functools.partial(_native.receive, request), None))
+        read = _blocking_io.reader(request, self._dispatcher.inboxes.get(request))
+        return map(self._decode, iter(read, None))
 
-    @staticmethod
-    def _stream(request: int, items: Any) -> None:
+    async def _stream(self, request: int, items: Any) -> None:
+        emit = _blocking_io.writer(_native.try_emit, _native.emit)
         with contextlib.closing(items):
             for item in items:
-                if _native.emit(request, _encode_output(item)) != OK:
+                if emit(request, _encode_output(item)) != OK:
                     break
         _native.complete(request)

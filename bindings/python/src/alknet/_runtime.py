@@ -1,266 +1,228 @@
-"""A node while it is open: its handle in the library, tied to one event loop."""
-
-from __future__ import annotations
+"""A node while it is open: its handle in the library, and where its handlers run."""
 
 import asyncio
 import atexit
-import concurrent.futures
 import contextlib
 import contextvars
+import functools
+import math
+import threading
 import time
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
-from threading import get_ident
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import AsyncGenerator, Callable, Coroutine, Iterator
+from typing import Any
 
-from . import _json, _library, _native, _sync_peer
-from ._dispatcher import Dispatcher, Sink
-from ._errors import Error, closed_error, log, to_error
-from ._operation import Handler, Operation, Provider, is_async
+from . import _json, _library, _native
+from ._dispatcher import Dispatcher, DispatcherPool, LoopDispatcher, run_blocking
+from ._errors import closed_error, to_error
+from ._interceptors import Interceptor
+from ._operation import Operation
 from ._options import milliseconds
-from ._peer import Peer, State, describe
-from ._queues import QueuePool
-from ._responder import LoopResponder, ThreadResponder
-from ._threads import Workers, in_thread
-
-if TYPE_CHECKING:
-    from ._definition import BaseNode
-
-T = TypeVar("T")
+from ._threads import Promise, WorkerPool, call_on_loop, join_threads, offload
 
 # How long closing waits for cancelled handlers, and for hooks, to end.
-_LINGER_SECONDS = 1
-# How soon a thread that waits for the loop notices that the loop has gone.
-_WAIT_SECONDS = 0.1
-# The process exits without closing the nodes that are left after this long.
-_EXIT_SECONDS = 0.25
+LINGER_SECONDS = 1
+# The process exits without the nodes that have not closed after this long.
+_EXIT_SECONDS = 0.75
 
-# What asyncio lets out of a task, to stop its loop.
-EXITS: tuple[type[BaseException], ...] = (SystemExit, KeyboardInterrupt)
-
-_open: set[Runtime] = set()
+_open: set["Runtime"] = set()
 
 
 class Runtime:
-    """It is made on its loop, and used there but for `queues`, `register` and `block_on`."""
+    """Any thread may use it, but for `linger_for`, which is for the event loop's."""
 
-    def __init__(self, node: BaseNode, *, owns_loop: bool = False) -> None:
-        self.loop = asyncio.get_running_loop()
-        _library.load()
-        _close_abandoned()
-        self._node = node
-        self._thread = get_ident()
-        #: What counts as the failure of an async handler or hook. An exit is left to end the loop
-        #: only if that is the program's own.
-        self.failures: tuple[type[BaseException], ...] = (Exception, *(EXITS if owns_loop else ()))
+    #: Gets the node's own events, and the requests for plain handlers.
+    dispatcher: Dispatcher
+    #: What counts as the failure of an async handler or hook. An exit ends the program's loop.
+    failures: tuple[type[BaseException], ...] = (Exception,)
+
+    def __init__(
+        self,
+        register: Callable[["Runtime", Operation, int], None],
+        max_threads: int,
+        incoming: list[Interceptor],
+        outgoing: list[Interceptor],
+    ) -> None:
+        #: Serves an operation on the handle of the node or of a session.
+        self.register = functools.partial(register, self)
+        self.incoming, self.outgoing = incoming, outgoing
         #: Each handler and hook starts from a copy of these.
         self.variables = contextvars.copy_context()
-        self.call_workers = Workers(node._max_threads, queueing=True)
+        self.call_workers = WorkerPool(max_threads, queueing=True)
         # A subscription may never end, so one that waited for a thread might never start.
-        self.stream_workers = Workers(node._max_threads, queueing=False)
-        self.queues = QueuePool()
-        self.incoming, self.outgoing = node._incoming, node._outgoing
+        self.stream_workers = WorkerPool(max_threads, queueing=False)
+        #: For blocking calls.
+        self.dispatchers = DispatcherPool()
         #: What the library last said of each peer that has not closed.
         self.peers: dict[int, dict[str, Any]] = {}
-        # Of a peer's connection, and of the peer for good.
-        self._disconnections: dict[int, asyncio.Future[Error]] = {}
-        self._departures: dict[int, asyncio.Future[Error]] = {}
-        self._lingering: set[asyncio.Task[None]] = set()
-        self._keys: list[int] = []
-        self._closed: asyncio.Future[None] = self.loop.create_future()
-        self.is_open = True
         self.handle = 0
+        self.is_open = True
+        self.closed: Promise[None] = Promise()
+        self._loop: LoopDispatcher | None = None
+        self._departures: dict[int, Promise[None]] = {}
+        self._lingering: set[asyncio.Task[None]] = set()
+        self._lingering_threads: set[Promise[None]] = set()
 
-        self.dispatcher = Dispatcher.acquire(self.loop)
-        try:
-            self.handle = self._attach(self, _native.open, node._config)
-            for update in node._updates.values():
-                _native.update(self.handle, update)
-            for operation in node._operations:
-                self.register(operation, self.handle)
-        except BaseException:
-            _native.close(self.handle)
-            self.dispatcher.release()
-            raise
+    def start(self) -> None:
+        """Follows the opening of its handle and the registrations, unless `discard` does."""
         _open.add(self)
-        self._keeper = self._close_with_loop()
-        _step(self._keeper.asend(None))
 
-    def register(self, operation: Operation, owner: int) -> None:
-        """The owner is the node or a session."""
-        responder = (LoopResponder if operation.on_loop else ThreadResponder)(self, operation)
-        if isinstance(operation, Provider):
-            self._attach(responder, _native.register_provider, owner)
-        else:
-            self._attach(responder, _native.register, owner, operation.name, operation.spec)
+    def loop_dispatcher(self) -> LoopDispatcher:
+        """Returns that of the event loop which runs async handlers and hooks."""
+        return self._loop or self._start_loop()
 
-    def _attach(self, sink: Sink, function: Callable[..., T], *args: Any) -> T:
-        dispatcher = self.dispatcher
-        key = dispatcher.new_key()
-        dispatcher.sinks[key] = sink
-        try:
-            result = function(*args, dispatcher.queue, key)
-        except Exception:
-            del dispatcher.sinks[key]
-            raise
-        self._keys = [*filter(dispatcher.sinks.__contains__, self._keys), key]
-        return result
+    def _start_loop(self) -> LoopDispatcher:
+        raise NotImplementedError
 
-    # ---- Threads ----
-
-    def check_thread(self) -> None:
-        if get_ident() != self._thread and self.is_open:
+    def task_dispatcher(self) -> LoopDispatcher:
+        """Returns the same to a task, which must be one of that loop's."""
+        dispatcher = self._loop or self._start_loop()
+        if threading.get_ident() != dispatcher.thread and self.is_open:
             raise RuntimeError(
                 "this node and its peers belong to another thread's event loop; "
                 "give each loop its own, or use alknet.sync"
             )
+        return dispatcher
 
-    def block_on(self, start: Callable[[], Awaitable[T]]) -> T:
-        """Runs something on the loop, for a thread that is not the loop's."""
+    def check_may_block(self) -> None:
         _library.load()
         if not self.is_open:
             raise closed_error()
-        if get_ident() == self._thread:
+        if self.on_loop():
             raise RuntimeError("a blocking method of alknet.sync was called on its own event loop")
 
-        async def run() -> T:
-            return await start()
+    def on_loop(self) -> bool:
+        return self._loop is not None and self._loop.thread == threading.get_ident()
 
-        running = run()
-        try:
-            future = asyncio.run_coroutine_threadsafe(running, self.loop)
-        except RuntimeError:
-            running.close()
-            raise closed_error() from None
-        try:
-            while not concurrent.futures.wait([future], _WAIT_SECONDS).done:
-                if self.loop.is_closed() and not future.done():
-                    running.close()
-                    raise closed_error()
-            return future.result()
-        except concurrent.futures.CancelledError:
-            raise closed_error() from None
-        finally:
-            future.cancel()
+    def spawn_task(self, coroutine: Coroutine[Any, Any, None]) -> None:
+        """Runs hooks on the loop. Like those on a thread, they get time to end in a close."""
+        loop = self.loop_dispatcher().loop
+
+        def start() -> None:
+            self.linger_for(self.variables.copy().run(loop.create_task, coroutine))
+
+        if self.on_loop():
+            start()
+        else:
+            call_on_loop(loop, start)
+
+    def spawn_thread(self, function: Callable[..., None], *args: Any) -> Promise[None]:
+        running = self.variables.copy().run(offload, function, *args, os_thread=False)
+        self._lingering_threads.add(running)
+        running.add_callback(lambda: self._lingering_threads.discard(running))
+        return running
 
     # ---- Connections ----
 
-    async def listen(self, url: str, options: bytes) -> tuple[int, str]:
-        listening = in_thread(_native.listen, self.handle, url, options)  # It may look a name up.
+    @contextlib.contextmanager
+    def listening(self, url: str, options: bytes) -> Iterator[Promise[tuple[int, bytes]]]:
+        """If the wait for the promise is given up, the listener is closed."""
+        promise = offload(_native.listen, self.handle, url, options)  # It may look a name up.
         try:
-            return await asyncio.shield(listening)
-        except asyncio.CancelledError:
-            listening.add_done_callback(lambda f: f.exception() or _native.close(f.result()[0]))
+            yield promise
+        except BaseException:
+            offload(lambda: _native.close(promise.result()[0]))
             raise
 
-    async def connect(self, url: str, options: bytes) -> int:
-        peer = _native.connect(self.handle, url, options, self.dispatcher.queue)
-        future = self.dispatcher.calls[peer] = self.loop.create_future()
+    async def connect(self, dispatcher: Dispatcher, url: str, options: bytes) -> int:
+        peer = _native.connect(self.handle, url, options, dispatcher.queue)
         try:
-            outcome = await future
-        except asyncio.CancelledError:
-            in_thread(_native.close, peer)
+            result = await dispatcher.expect(peer)
+        except BaseException:
+            close_handle(peer)
             raise
-        if type(outcome) is not bytes:
-            raise to_error(outcome)
+        if type(result) is not bytes:
+            raise to_error(result)
         return peer
 
-    def state_of(self, peer: int) -> State:
+    def state_of(self, peer: int) -> Any:
         if not self.is_open:
             return "closed"
-        return "connected" if peer == self.handle else describe(peer).get("state", "closed")
+        return "connected" if peer == self.handle else _json.describe(peer).get("state", "closed")
 
-    async def wait_departed(self, peer: int) -> None:
+    def departure_of(self, peer: int) -> Promise[None]:
+        """Resolves once the peer is closed for good."""
         if peer == self.handle:
-            await self.wait_closed()
-        elif self.state_of(peer) != "closed":
-            await asyncio.shield(self._departures.setdefault(peer, self.loop.create_future()))
+            return self.closed
+        departure = self._departures.setdefault(peer, Promise())
+        if self.state_of(peer) == "closed":
+            self.note_departure(peer)
+        return departure
 
-    def on_event(self, kind: int, peer: int, level: int, data: Any) -> None:
-        if kind == _native.EVENT_LOG:
-            log.log(level, "%s", data.decode(errors="replace"))
-        elif kind == _native.EVENT_CONNECT:
-            self.peers[peer] = _json.decoder(Any)(data)
-            if self._node._connect_hooks or self._node._disconnect_hooks:
-                views = Peer(self, peer), _sync_peer.Peer(self, peer)
-                ending = self._disconnections[peer] = self.loop.create_future()
-                hooks = self._run_hooks(views, ending)
-                self.linger_for(self.variables.run(self.loop.create_task, hooks))
-        elif kind == _native.EVENT_DISCONNECT:
-            reason = to_error(data)
-            if peer in self._disconnections:
-                self._disconnections.pop(peer).set_result(reason)
-            if not reason.retryable:
-                self.peers.pop(peer, None)
-                if peer in self._departures:
-                    self._departures.pop(peer).set_result(reason)
-
-    async def _run_hooks(
-        self, views: tuple[Peer, _sync_peer.Peer], departure: asyncio.Future[Error]
-    ) -> None:
-        async def run(hooks: Sequence[Handler], *args: Any) -> None:
-            for hook in hooks:
-                try:
-                    if is_async(hook):
-                        await hook(views[0], *args)
-                    else:
-                        await asyncio.shield(in_thread(_run_plain_hook, hook, views[1], *args))
-                except self.failures:
-                    log.exception("the hook %r failed", hook)
-
-        await run(self._node._connect_hooks)
-        await run(self._node._disconnect_hooks, await asyncio.shield(departure))
+    def note_departure(self, peer: int) -> None:
+        if departure := self._departures.pop(peer, None):
+            departure.set_result()
 
     # ---- Closing ----
 
     def drain(self, timeout: float | None) -> bool:
-        """Blocks, so it is not for the loop's thread."""
         wait = 0 if timeout is None else min(max(milliseconds(timeout), 1), 2**32 - 1)
         return _native.drain_node(self.handle, wait) == _native.OK
 
     def linger_for(self, task: asyncio.Task[None]) -> None:
-        """Holds a task until it ends, and has `close` give it time to."""
+        """Holds a task until it ends, and has closing give it time to."""
         self._lingering.add(task)
         task.add_done_callback(self._lingering.discard)
 
-    async def close_part(self, handle: int) -> None:
-        """Closes a peer or a listener, which may wait for the network."""
-        if not _library.forked():
-            await asyncio.shield(in_thread(_native.close, handle))
+    async def _linger(self) -> None:
+        if others := self._lingering - {asyncio.current_task()}:
+            await asyncio.wait(others, timeout=LINGER_SECONDS)
+
+    def shut_down(self) -> Promise[None]:
+        """Starts to close the node. The promise says when there is no more to wait for."""
+        self.is_open = False
+        return close_handle(self.handle)
+
+    def on_last_event(self) -> None:
+        raise NotImplementedError
+
+    def discard(self) -> None:
+        """Releases everything, and delivers no more events."""
+        if self.closed.done():
+            return
+        self.is_open = False
+        _open.discard(self)
+        _native.close(self.handle)
+        self.dispatcher.close()
+        for pool in self.dispatchers, self.call_workers, self.stream_workers:
+            pool.close()
+        for peer in list(self._departures):
+            self.note_departure(peer)
+        self.closed.set_result()
+
+
+class LoopRuntime(Runtime):
+    """That of an asyncio node. It is made on the running loop, and closes when that ends."""
+
+    dispatcher: LoopDispatcher
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        _discard_abandoned()
+        self.dispatcher = self._loop = LoopDispatcher.acquire()
+        self._keeper = self._close_with_loop()
+
+    def start(self) -> None:
+        super().start()
+        run_blocking(self._keeper.asend(None))
 
     async def close(self) -> None:
         """Once this has begun, the node closes even if the caller is cancelled."""
-        if _library.forked() or self._closed.done() or self.loop.is_closed():
+        if _library.forked() or self.closed.done() or self.dispatcher.loop.is_closed():
             return
-        self.check_thread()
+        self.task_dispatcher()
         if self.is_open:
-            self.is_open = False
-            in_thread(_native.close, self.handle).add_done_callback(lambda _: self._finish())
-        await self.wait_closed()
-        if others := self._lingering - {asyncio.current_task()}:
-            await asyncio.wait(others, timeout=_LINGER_SECONDS)
+            self.shut_down()
+        await self.closed
+        await self._linger()
+        leave_no_thread()
 
-    async def wait_closed(self) -> None:
-        await asyncio.shield(self._closed)
+    def on_last_event(self) -> None:
+        call_on_loop(self.dispatcher.loop, self.discard)  # Its batch is still being delivered.
 
-    def _finish(self) -> None:
-        """Delivers the closed node's last events."""
-        dispatcher = self.dispatcher
-        while any(key in dispatcher.sinks for key in self._keys) and dispatcher.drain():
-            pass
-        for futures in self._disconnections, self._departures:
-            while futures:
-                futures.popitem()[1].set_result(closed_error())
-        self._closed.set_result(None)
-        _open.discard(self)
-        self._release()
-
-    def _release(self) -> None:
-        self.dispatcher.release()
-        self.queues.close()
-        self.call_workers.close()
-        self.stream_workers.close()
+    def discard(self) -> None:
+        super().discard()
         if not self._keeper.ag_running:  # type: ignore[attr-defined]
-            _step(self._keeper.aclose())
+            run_blocking(self._keeper.aclose())
 
     async def _close_with_loop(self) -> AsyncGenerator[None, None]:
         """asyncio has no hook for the end of a loop, but asyncio.run closes async generators."""
@@ -271,34 +233,40 @@ class Runtime:
                 await self.close()
 
 
-def _run_plain_hook(hook: Handler, *args: Any) -> None:
-    """Whatever it raises, sys.exit() included, is its own failure, and the next hook runs."""
-    try:
-        hook(*args)
-    except BaseException:
-        log.exception("the hook %r failed", hook)
+def close_handle(handle: int) -> Promise[Any]:
+    """Closes a node, a peer or a listener, which may wait for the network."""
+    if not _library.forked():
+        return offload(_native.close, handle)
+    (nothing := Promise[None]()).set_result()
+    return nothing
 
 
-def _close_abandoned() -> None:
+def leave_no_thread() -> None:
+    """Follows a close. A subinterpreter cannot be destroyed while any of its threads is left."""
+    if not _open and not _native.in_main_interpreter():
+        join_threads(LINGER_SECONDS)
+
+
+def _discard_abandoned() -> None:
     """Closes the nodes of loops that were closed without their async generators."""
     for runtime in _open.copy():
-        if runtime.loop.is_closed():
+        if isinstance(runtime, LoopRuntime) and runtime.dispatcher.loop.is_closed():
             with contextlib.suppress(KeyError):  # Another thread has taken it.
                 _open.remove(runtime)
-                runtime.is_open = False
-                _native.close(runtime.handle)
-                runtime._release()
+                runtime.discard()
 
 
 @atexit.register
 def _close_at_exit() -> None:
-    """Tells the peers of nodes whose loop never ended, which would otherwise wait for a timeout."""
-    deadline = time.monotonic() + _EXIT_SECONDS
-    for runtime in _open.copy():
-        if runtime.is_open and time.monotonic() < deadline:
-            _native.close(runtime.handle)
-
-
-def _step(awaitable: Awaitable[object]) -> None:
-    """Runs an awaitable that does not suspend."""
-    next(awaitable.__await__(), None)
+    """Tells the peers of nodes that were left open, which would otherwise wait for a timeout."""
+    if _library.forked():
+        return
+    # The process outlives a subinterpreter, and Python aborts if one ends with threads running.
+    last = _native.in_main_interpreter()
+    deadline = time.monotonic() + (_EXIT_SECONDS if last else math.inf)
+    for closing in [each.shut_down() for each in _open.copy() if time.monotonic() < deadline]:
+        closing.wait(deadline - time.monotonic())
+    if not last:
+        for runtime in _open.copy():
+            runtime.discard()
+        join_threads(math.inf)

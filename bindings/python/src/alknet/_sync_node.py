@@ -1,101 +1,25 @@
-"""Nodes and listeners that block. A node takes its requests on an event loop of its own."""
+"""Nodes and listeners that block."""
 
 from __future__ import annotations
 
-import asyncio
-import atexit
-import concurrent.futures
-import contextlib
-import contextvars
 import threading
-import time
-from collections.abc import Coroutine, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from . import _library, _native
-from ._definition import BaseNode
-from ._errors import closed_error, log
-from ._options import ConnectOptions, ListenOptions, NodeOptions, join_urls, to_json
-from ._runtime import EXITS, Runtime
+from . import _library
+from ._base_node import BaseNode
+from ._errors import closed_error
+from ._options import ConnectOptions, ListenOptions, join_urls, to_json
+from ._runtime import Runtime, close_handle, leave_no_thread
 from ._sync_peer import Peer
-from ._threads import in_thread
+from ._sync_runtime import BlockingRuntime
+from ._threads import offload
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# How long an async handler that ignores its cancellation can hold up a close, and the exit.
+# How long an async handler that ignores its cancellation can hold up a close.
 _CLOSE_SECONDS = 5
-_EXIT_SECONDS = 0.75
-
-_running: set[_LoopThread] = set()
-
-
-class _LoopThread(threading.Thread):
-    def __init__(self, node: BaseNode) -> None:
-        super().__init__(name="alknet node", daemon=True)
-        self.runtime: concurrent.futures.Future[Runtime] = concurrent.futures.Future()
-        self._node = node
-        self._variables = contextvars.copy_context()
-        self._stopping: concurrent.futures.Future[None] = concurrent.futures.Future()
-
-    def run(self) -> None:
-        _running.add(self)
-        try:
-            self._variables.run(_run_through_exits, self._serve())
-        except Exception as error:
-            self.runtime.set_exception(error)
-        finally:
-            _running.discard(self)
-
-    async def _serve(self) -> None:
-        runtime = Runtime(self._node, owns_loop=True)
-        self.runtime.set_result(runtime)
-        await asyncio.wrap_future(self._stopping)
-        await runtime.close()
-
-    def stop(self) -> None:
-        with contextlib.suppress(concurrent.futures.InvalidStateError):  # It is stopping already.
-            self._stopping.set_result(None)
-
-
-def _run_through_exits(main: Coroutine[Any, Any, None]) -> None:
-    """As asyncio.run, but sys.exit() in a task that a handler started ends only that task."""
-    loop = asyncio.new_event_loop()
-
-    def finish(step: Coroutine[Any, Any, None]) -> None:
-        task = loop.create_task(step)
-        while not task.done():
-            try:
-                loop.run_until_complete(task)
-            except EXITS as error:
-                log.error("a task or callback on the node's loop raised %s", type(error).__name__)
-
-    async def clean_up() -> None:
-        others = asyncio.all_tasks() - {asyncio.current_task()}
-        for task in others:
-            task.cancel()
-        await asyncio.gather(*others, return_exceptions=True)
-        await loop.shutdown_asyncgens()
-        await loop.shutdown_default_executor()
-
-    with contextlib.closing(loop):
-        asyncio.set_event_loop(loop)
-        try:
-            finish(main)
-        finally:
-            finish(clean_up())
-
-
-@atexit.register
-def _close_all() -> None:
-    """Tells the peers of nodes that were left open, which would otherwise wait for a timeout."""
-    if _library.forked():
-        return
-    threads, deadline = _running.copy(), time.monotonic() + _EXIT_SECONDS
-    for thread in threads:
-        thread.stop()
-    for thread in threads:
-        thread.join(max(0, deadline - time.monotonic()))
 
 
 class Listener:
@@ -104,13 +28,13 @@ class Listener:
     #: All that a peer needs to connect, with the node's pin.
     url: str
 
-    def __init__(self, handle: int, url: str) -> None:
+    def __init__(self, handle: int, url: bytes) -> None:
         self._handle = handle
-        self.url = url
+        self.url = url.decode(errors="replace")
 
     def close(self) -> None:
         """Ends the connections that it accepted, and frees its port."""
-        _native.close(self._handle)
+        close_handle(self._handle).wait()
 
     def __enter__(self) -> Listener:
         return self
@@ -125,19 +49,16 @@ class Node(BaseNode):
     It starts at its first use, and serves in the background.
     """
 
-    def __init__(self, **options: Unpack[NodeOptions]) -> None:
-        super().__init__(**options)
-        self._lock = threading.RLock()  # guards starting and closing; a signal handler may close
-        self._thread: _LoopThread | None = None
-
     def listen(self, url: str, **options: Unpack[ListenOptions]) -> Listener:
         """Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one."""
-        return Listener(*_native.listen(self._start().handle, url, to_json(options, ListenOptions)))
+        with self._start().listening(url, to_json(options, ListenOptions)) as listening:
+            return Listener(*listening.result())
 
     def connect(self, url: str | Sequence[str], **options: Unpack[ConnectOptions]) -> Peer:
         """Connects to a listener, or the first of several that works. That can call us too."""
         spelled, runtime = to_json(options, ConnectOptions), self._start()
-        return Peer(runtime, runtime.block_on(lambda: runtime.connect(join_urls(url), spelled)))
+        runtime.check_may_block()
+        return Peer(runtime, runtime.dispatchers.run(runtime.connect, join_urls(url), spelled))
 
     @property
     def local(self) -> Peer:
@@ -154,7 +75,8 @@ class Node(BaseNode):
         """Refuses new requests, lets those in flight end, and closes. False if it cut any."""
         try:
             runtime = self._start()
-            return runtime.block_on(lambda: asyncio.shield(in_thread(runtime.drain, timeout)))
+            runtime.check_may_block()
+            return offload(runtime.drain, timeout).result()
         finally:
             self.close()
 
@@ -167,20 +89,21 @@ class Node(BaseNode):
         """Closes its listeners and peers, and tells its handlers."""
         if _library.forked():
             return
-        with self._lock:
+        with self._lock():
             self._closed = True
-            thread = self._thread
-        if thread is not None:
-            thread.stop()
-            if thread is not threading.current_thread():
-                thread.join(_CLOSE_SECONDS)
+            runtime = self._runtime
+        if runtime is not None:
+            stopped = runtime.shut_down()
+            if not runtime.on_loop():
+                stopped.wait(_CLOSE_SECONDS)
+                leave_no_thread()
 
     def __enter__(self) -> Node:
         """Starts the node, even one that was closed."""
         _library.load()
-        with self._lock:
+        with self._lock():
             if self._closed:
-                self._closed, self._thread = False, None
+                self._closed, self._runtime = False, None
             self._start()
         return self
 
@@ -189,14 +112,19 @@ class Node(BaseNode):
 
     def _start(self) -> Runtime:
         _library.load()
-        with self._lock:
-            if self._closed:
+        with self._lock():
+            if not (self._closed or (self._runtime and self._runtime.is_open)):
+                self._runtime = self._launch(BlockingRuntime)
+                if self._closed:  # A signal handler has closed it meanwhile.
+                    self._runtime.shut_down()
+            if self._runtime is None or self._closed:
                 raise closed_error()
-            if self._thread is None or not self._thread.is_alive():
-                self._thread = _LoopThread(self)
-                self._thread.start()
-            self._runtime = self._thread.runtime.result()
             return self._runtime
+
+    def _lock(self) -> threading.RLock:
+        """Guards starting and closing. It is made late, as gevent may patch after the import."""
+        lock: threading.RLock = vars(self).setdefault("_made_lock", threading.RLock())
+        return lock
 
 
 def connect(url: str | Sequence[str], **options: Unpack[ConnectOptions]) -> Peer:

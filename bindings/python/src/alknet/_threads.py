@@ -1,95 +1,213 @@
-"""Work that must not run on an event loop.
+"""Work on other threads, and waiting for it.
 
 The threads are daemons, unlike an executor's, so a blocked handler cannot keep the process alive.
+Under gevent or eventlet they are greenlets, unless `os_thread` is asked for.
 """
 
+import _thread
 import asyncio
 import contextlib
 import contextvars
+import functools
+import math
+import os
 import threading
+import time
+import weakref
 from collections import deque
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator
+from typing import Any, Generic, TypeVar
 
 from ._errors import OverCapacity
+from ._greenlets import current_hub
 
 T = TypeVar("T")
+Job = Callable[[], None]
 
+# The main thread runs signal handlers only between waits, so this is how long Ctrl-C can take.
+SHORT_WAIT_MS = 100
+_LONG_WAIT_MS = 60_000
 _IDLE_SECONDS = 10
 
+_threads: set[weakref.ref[threading.Thread]] = set()
 
-def in_thread(function: Callable[..., T], *args: Any) -> asyncio.Future[T]:
-    """Runs a function on a thread of its own. Shield the future: it cannot be cancelled."""
-    loop = asyncio.get_running_loop()
-    future: asyncio.Future[T] = loop.create_future()
-    context = contextvars.copy_context()
 
-    def run() -> None:
-        report: Callable[[Any], None]
-        outcome: Any
+def longest_wait_ms() -> int:
+    on_main = threading.current_thread() is threading.main_thread()
+    return SHORT_WAIT_MS if on_main else _LONG_WAIT_MS
+
+
+class Promise(Generic[T]):
+    """A result that tasks can await, and that threads and greenlets can block for.
+
+    It has no lock, as none works between a greenlet and another thread: each step is atomic.
+    """
+
+    def __init__(self) -> None:
+        self._outcomes: list[tuple[Any, BaseException | None]] = []  # The first one counts.
+        self._callbacks: set[Callable[[], object]] = set()
+
+    def done(self) -> bool:
+        return bool(self._outcomes)
+
+    def set_result(self, value: T | None = None) -> None:
+        self._outcomes.append((value, None))
+        self._notify()
+
+    def set_exception(self, error: BaseException) -> None:
+        self._outcomes.append((None, error))
+        self._notify()
+
+    def add_callback(self, callback: Callable[[], object]) -> None:
+        self._callbacks.add(callback)
+        if self.done():
+            self._notify()
+
+    def _notify(self) -> None:
+        with contextlib.suppress(KeyError):
+            while True:
+                self._callbacks.pop()()
+
+    def wait(self, timeout: float = math.inf) -> None:
+        deadline = time.monotonic() + timeout
+        wake: Callable[[], object]
+        sleep: Callable[[float], object]
+        if hub := current_hub():
+            fd = os.eventfd(0)
+            wake = functools.partial(os.eventfd_write, fd, 1)
+            weakref.finalize(wake, os.close, fd).atexit = False  # A late wake may still write.
+            sleep = functools.partial(hub.wait_readable, fd)
+        else:
+            (lock := threading.Lock()).acquire()
+            wake, sleep = lock.release, functools.partial(lock.acquire, True)
+        self.add_callback(wake)
         try:
-            report, outcome = future.set_result, context.run(function, *args)
-        except Exception as error:
-            report, outcome = future.set_exception, error
-        with contextlib.suppress(RuntimeError):  # The loop has closed, so nobody waits.
-            loop.call_soon_threadsafe(report, outcome)
+            while not self.done() and (left := deadline - time.monotonic()) > 0:
+                sleep(min(left, longest_wait_ms() / 1000))
+        finally:
+            self._callbacks.discard(wake)
 
+    def result(self) -> T:
+        if not self.done():
+            self.wait()
+        value: T
+        value, error = self._outcomes[0]
+        if error is not None:
+            raise error
+        return value
+
+    def __await__(self) -> Generator[Any, None, T]:
+        if self.done():
+            return self.result()
+        resolved = asyncio.Event()
+        wake = functools.partial(call_on_loop, asyncio.get_running_loop(), resolved.set)
+        self.add_callback(wake)
+        try:
+            yield from resolved.wait().__await__()
+        finally:
+            self._callbacks.discard(wake)
+        return self.result()
+
+
+def call_on_loop(loop: asyncio.AbstractEventLoop, callback: Callable[[], object]) -> None:
+    with contextlib.suppress(RuntimeError):  # The loop has closed, so nobody waits.
+        loop.call_soon_threadsafe(callback)
+
+
+def _run(promise: Promise[T], function: Callable[..., T], *args: Any) -> None:
     try:
-        threading.Thread(target=run, name="alknet", daemon=True).start()
+        promise.set_result(function(*args))
+    except BaseException as error:
+        promise.set_exception(error)
+
+
+def spawn(
+    function: Callable[..., T], *args: Any, name: str = "alknet", os_thread: bool = False
+) -> Promise[T]:
+    """Runs a function on a thread of its own, or raises RuntimeError."""
+    promise: Promise[T] = Promise()
+    run = functools.partial(contextvars.copy_context().run, _run, promise, function, *args)
+    if hub := current_hub():  # A Thread's greenlet would print an error if it ended in a fork.
+        (hub.start_os_thread if os_thread else _thread.start_new_thread)(run, ())
+    else:
+        thread = threading.Thread(target=run, name=name, daemon=True)
+        thread.start()
+        _threads.add(weakref.ref(thread, _threads.discard))
+    return promise
+
+
+def offload(function: Callable[..., T], *args: Any, os_thread: bool = True) -> Promise[T]:
+    """Runs a function that blocks. It goes on to its end, whatever becomes of those who wait."""
+    try:
+        return spawn(function, *args, os_thread=os_thread)
     except RuntimeError:  # The interpreter is exiting, or out of threads.
-        run()
-    return future
+        promise: Promise[T] = Promise()
+        _run(promise, function, *args)
+        return promise
 
 
-class Workers:
+def join_threads(timeout: float) -> None:
+    """Waits for all that `spawn` has started, but for the caller's own."""
+    deadline, own = time.monotonic() + timeout, threading.current_thread()
+    while others := [t for ref in _threads.copy() if (t := ref()) and t.is_alive() and t != own]:
+        if (left := deadline - time.monotonic()) <= 0:
+            return
+        others[0].join(min(left, threading.TIMEOUT_MAX))
+
+
+class WorkerPool:
     """Threads that start on demand, up to a limit, and end when idle."""
 
     def __init__(self, limit: int, *, queueing: bool) -> None:
         self._limit = limit
         self._queueing = queueing
-        self._changed = threading.Condition()  # guards the rest
-        self._jobs: deque[Callable[[], None]] = deque()  # bounded by max_in_flight
+        # A queue.SimpleQueue would do, but gevent patches that even where it leaves threads alone.
+        self._lock = threading.Lock()  # guards the rest
+        self._jobs: deque[Job] = deque()  # bounded by max_in_flight
+        self._idle: list[threading.Lock] = []  # Releasing one wakes its thread.
         self._threads = 0
-        self._busy = 0
+        self._unfinished = 0
         self._closed = False
 
-    def submit(self, job: Callable[[], None]) -> None:
+    def submit(self, job: Job) -> None:
         """Takes a job that raises nothing, or raises OverCapacity."""
-        with self._changed:
-            has_thread = self._busy + len(self._jobs) < self._threads or self._grow()
-            if not has_thread and not (self._queueing and self._threads > 0):
+        with self._lock:
+            if self._unfinished >= self._threads and self._threads < self._limit:
+                with contextlib.suppress(RuntimeError):
+                    spawn(self._work, name="alknet handler")
+                    self._threads += 1
+            if self._unfinished >= self._threads and not (self._queueing and self._threads):
                 raise OverCapacity(f"all {self._threads} threads for handlers are in use")
+            self._unfinished += 1
             self._jobs.append(job)
-            self._changed.notify()
+            if self._idle:
+                self._idle.pop().release()
 
     def close(self) -> None:
         """Lets each thread end as soon as there is no job for it."""
-        with self._changed:
+        with self._lock:
             self._closed = True
-            self._changed.notify_all()
-
-    def _grow(self) -> bool:
-        if self._threads == self._limit:
-            return False
-        try:
-            threading.Thread(target=self._work, name="alknet handler", daemon=True).start()
-        except RuntimeError:
-            return False
-        self._threads += 1
-        return True
+            while self._idle:
+                self._idle.pop().release()
 
     def _work(self) -> None:
         while job := self._take():
             job()
             del job  # An idle thread must not hold the last input.
-            with self._changed:
-                self._busy -= 1
+            with self._lock:
+                self._unfinished -= 1
 
-    def _take(self) -> Callable[[], None] | None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._jobs or self._closed, _IDLE_SECONDS)
-            if not self._jobs:
-                self._threads -= 1
-                return None
-            self._busy += 1
-            return self._jobs.popleft()
+    def _take(self) -> Job | None:
+        wake, expired = threading.Lock(), False
+        wake.acquire()
+        while True:
+            with self._lock:
+                if expired and wake in self._idle:
+                    self._idle.remove(wake)
+                if self._jobs:
+                    return self._jobs.popleft()
+                if expired or self._closed:
+                    self._threads -= 1
+                    return None
+                self._idle.append(wake)
+            expired = not wake.acquire(timeout=_IDLE_SECONDS)

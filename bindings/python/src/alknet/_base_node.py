@@ -1,4 +1,4 @@
-"""What a node is before it starts: its options, operations and hooks. Sessions share a part."""
+"""What both kinds of node share: their options, operations and hooks, and how they start."""
 
 from __future__ import annotations
 
@@ -9,17 +9,19 @@ import msgspec
 
 from . import _json, _native
 from ._errors import InvalidInput
-from ._intercept import Interceptor, to_interceptor
-from ._operation import Handler, Operation, Provider
-from ._options import NodeOptions, OperationOptions, UpdateOptions, to_json
+from ._interceptors import Interceptor, to_interceptor
+from ._observer import Observer
+from ._operation import Builtins, Handler, Operation, Provider
+from ._options import NodeOptions, UpdateOptions, to_json
+from ._responder import register
+from ._runtime import Runtime
+from ._session import F, Registrar, Session
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from ._runtime import Runtime
-
-F = TypeVar("F", bound=Callable[..., Any])
 G = TypeVar("G", bound=Callable[[Any], Iterator[None]])
+R = TypeVar("R", bound=Runtime)
 
 _DEFAULT_THREADS = 256
 
@@ -40,56 +42,6 @@ class Stats(msgspec.Struct, frozen=True, kw_only=True):
     requests: Counters
 
 
-class Registrar:
-    def operation(self, name: str, **options: Unpack[OperationOptions]) -> Callable[[F], F]:
-        """Decorates the handler of "service/operation".
-
-        The handler takes (input), (input, ctx), (ctx) or nothing. A generator is a subscription.
-        If the first hint is an iterator's, it takes a stream of items in place of the input.
-        An async handler runs on the event loop, and a plain one on a thread. Type hints decode
-        the input, and give each schema that is not given here.
-        """
-        if not isinstance(name, str):
-            raise TypeError('an operation needs a name: @node.operation("service/operation")')
-
-        def register(handler: F) -> F:
-            self._add(Operation(name, handler, options))
-            return handler
-
-        return register
-
-    def _add(self, operation: Operation) -> None:
-        raise NotImplementedError
-
-
-class Session(Registrar):
-    """An overlay of internal operations, for the requests that use it. Dropping it closes it."""
-
-    _handle = 0
-
-    def __init__(self, runtime: Runtime, creator: int) -> None:
-        self._runtime = runtime
-        self._handle = _native.session_open(creator)
-
-    def close(self) -> None:
-        """Takes its operations away. Those that are running go on."""
-        _native.close(self._handle)
-        self._handle = 0
-
-    def __enter__(self) -> Session:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    # The default keeps the function reachable while the interpreter exits.
-    def __del__(self, close: Callable[[int], Any] = _native.close) -> None:
-        close(self._handle)
-
-    def _add(self, operation: Operation) -> None:
-        self._runtime.register(operation, self._handle)
-
-
 class BaseNode(Registrar):
     """Defining one loads no library, so a module can define a node and a server then fork."""
 
@@ -98,9 +50,9 @@ class BaseNode(Registrar):
         self._max_threads = _DEFAULT_THREADS if threads is None else threads
         if self._max_threads < 1:
             raise InvalidInput("max_threads must be above zero")
+        self._operations: list[Operation] = [Builtins()] if options.pop("intercept_all", 0) else []
         self._config = to_json(options, NodeOptions)
         self._updates: dict[str, bytes] = {}  # The last "identities", and the last "certificate".
-        self._operations: list[Operation] = []
         self._connect_hooks: list[Handler] = []
         self._disconnect_hooks: list[Handler] = []
         self._incoming: list[Interceptor] = []
@@ -167,6 +119,21 @@ class BaseNode(Registrar):
 
     def _describe(self) -> dict[str, Any]:
         return _json.info(self._start().handle)
+
+    def _launch(self, kind: type[R]) -> R:
+        runtime = kind(register, self._max_threads, self._incoming, self._outgoing)
+        try:
+            observer = Observer(runtime, self._connect_hooks, self._disconnect_hooks)
+            runtime.handle = runtime.dispatcher.attach(observer, _native.open, self._config)
+            for update in self._updates.values():
+                _native.update(runtime.handle, update)
+            for operation in self._operations:
+                runtime.register(operation, runtime.handle)
+            runtime.start()
+        except BaseException:
+            runtime.discard()
+            raise
+        return runtime
 
     def _start(self) -> Runtime:
         raise NotImplementedError

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ._errors import log
+from ._options import Options
 
 Interceptor = Callable[[Any], contextlib.AbstractContextManager[object]]
 Shape = Literal["call", "subscribe", "cast", "publish", "duplex"]
@@ -40,9 +41,24 @@ def enter(interceptors: Sequence[Interceptor], subject: object) -> contextlib.Ex
 class Interception:
     """Outgoing interceptors at their yield. They have their own variables: any task can end it."""
 
-    def __init__(self, interceptors: Sequence[Interceptor], call: OutgoingCall) -> None:
+    def __init__(
+        self, interceptors: Sequence[Interceptor], shape: Shape, name: str, options: Options
+    ) -> None:
+        meta = dict(options.get("meta") or {})
+        call = OutgoingCall(operation=name, shape=shape, meta=meta, token=options.get("token"))
         self._variables = contextvars.copy_context()
         self._stack = self._variables.run(enter, interceptors, call)
+        # Meta that they have emptied is sent all the same, or an import would forward its own.
+        left = call.meta if call.meta or options.get("meta") else None
+        self.options: Options = {**options, "meta": left, "token": call.token}
+
+    def __enter__(self) -> "Interception":
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        """Ends it only if the call could not be started."""
+        if error is not None:
+            self.end(error)
 
     def end(self, error: BaseException | None) -> None:
         details = (type(error), error, error.__traceback__) if error else (None, None, None)

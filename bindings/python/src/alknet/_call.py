@@ -1,0 +1,154 @@
+"""The five shapes of call, for both APIs. The dispatcher decides whether their waits block."""
+
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from typing import Any, get_args
+
+from . import _native
+from ._dispatcher import ITEMS_PER_TURN, Dispatcher, LoopDispatcher
+from ._errors import Error, to_error
+from ._inbox import Inbox
+from ._interceptors import Interception, Shape
+from ._json import decode_result, decoder, encode
+from ._native import OK, WOULD_BLOCK
+from ._options import Options, call_options
+from ._runtime import Runtime
+
+_STARTS = {shape: getattr(_native, shape) for shape in get_args(Shape)}
+
+
+class BaseTarget:
+    """What both kinds of target share. Its handle is a peer's, a node's or a request's."""
+
+    def __init__(self, runtime: Runtime, handle: int) -> None:
+        self._runtime = runtime
+        self._handle = handle
+
+    def _start(
+        self, dispatcher: Dispatcher, shape: Shape, name: str, input: Any, options: Options
+    ) -> tuple[int, Interception | None]:
+        start, data, queue = _STARTS[shape], encode(input), dispatcher.queue
+        if not self._runtime.outgoing:
+            given = call_options(**options) if options else None
+            return start(self._handle, name, data, given, queue), None
+        with Interception(self._runtime.outgoing, shape, name, options) as interception:
+            given = call_options(**interception.options)
+            return start(self._handle, name, data, given, queue), interception
+
+    def _call(
+        self, dispatcher: Dispatcher, shape: Shape, name: str, input: Any, options: Options
+    ) -> Awaitable[bytes]:
+        call, interception = self._start(dispatcher, shape, name, input, options)
+        return outcome(call, dispatcher.expect(call), interception)
+
+    def _open(
+        self, dispatcher: Dispatcher, shape: Shape, name: str, input: Any, options: Options
+    ) -> Inbox:
+        call, interception = self._start(dispatcher, shape, name, input, options)
+        _native.read_ahead(call)
+        inbox = dispatcher.open_inbox(call)
+        if interception is not None:
+            inbox.at_end.append(interception.end)
+        return inbox
+
+    async def _batch(
+        self, dispatcher: Dispatcher, calls: Iterable[tuple[str, Any]], options: Options
+    ) -> list[Any]:
+        given, outgoing, decode = call_options(**options), self._runtime.outgoing, decoder(Any)
+        results: list[Any] = []
+        started: deque[tuple[int, int, Any, Interception | None]] = deque()
+
+        async def collect() -> None:
+            """Waits for the oldest call, and takes those after it that have ended too."""
+            while True:
+                index, call, future, interception = started.popleft()
+                try:
+                    output = await outcome(call, future, interception)
+                    results[index] = decode_result(decode, output)
+                except Error as error:
+                    results[index] = error
+                if not (started and started[0][2].done()):
+                    return
+
+        try:
+            for index, (name, input) in enumerate(calls):
+                results.append(None)
+                interception = None
+                try:
+                    data, queue = encode(input), dispatcher.queue
+                    if outgoing:
+                        interception = Interception(outgoing, "call", name, options)
+                        given = call_options(**interception.options)
+                    while not (
+                        call := _native.call(self._handle, name, data, given, queue, len(started))
+                    ):
+                        await collect()
+                    started.append((index, call, dispatcher.expect(call), interception))
+                except BaseException as error:
+                    _give_up(0, interception, error)
+                    if not isinstance(error, Error):
+                        raise
+                    results[index] = error
+            while started:
+                await collect()
+        except BaseException as error:
+            for _, call, _, interception in started:
+                _give_up(call, interception, error)
+            raise
+        return results
+
+
+async def outcome(
+    call: int,
+    future: Awaitable[Any],
+    interception: Interception | None = None,
+    sending: Awaitable[None] | None = None,
+) -> bytes:
+    """Waits for `sending`, and then for the call's output. If either raises, it is aborted."""
+    try:
+        if sending is not None:
+            await sending
+        output = await future
+        if type(output) is not bytes:
+            raise to_error(output)
+    except BaseException as error:
+        _give_up(call, interception, error)
+        raise
+    if interception is not None:
+        interception.end(None)
+    return output
+
+
+def _give_up(call: int, interception: Interception | None, error: BaseException) -> None:
+    _native.abort(call)
+    if interception is not None:
+        interception.end(error)
+
+
+def iterate(items: Iterable[Any]) -> Iterator[Any]:
+    if isinstance(items, str | bytes | dict):
+        raise TypeError(f"items must be an iterable of them, and not a {type(items).__name__}")
+    return iter(items)
+
+
+async def send_all(
+    dispatcher: Dispatcher,
+    call: int,
+    items: Any,
+    send: Callable[[int, bytes], int] = _native.try_send,
+) -> None:
+    """Sends the items of an iterator, until that ends or the call does."""
+    is_async = isinstance(items, AsyncIterator) and isinstance(dispatcher, LoopDispatcher)
+    while True:
+        for _ in range(ITEMS_PER_TURN):
+            try:
+                item = await anext(items) if is_async else next(items)
+            except (StopIteration, StopAsyncIteration):
+                _native.close_send(call)
+                return
+            data = encode(item, "an item")
+            while (status := send(call, data)) != OK:
+                if status != WOULD_BLOCK:
+                    return
+                await dispatcher.writable(call)
+        await dispatcher.let_others_run()
