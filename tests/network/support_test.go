@@ -42,7 +42,7 @@ func isolated(t *testing.T, name string, test func(*testing.T)) {
 			}
 			return
 		}
-		run(t, "ip link set lo up mtu 1500")
+		run(t, "ip link set lo up mtu 1500 gso_max_segs 1") // Bursts are cut into packets, as for a wire.
 		for _, f := range families {
 			run(t, f.add)
 		}
@@ -91,10 +91,10 @@ func firewall(t *testing.T, format string, args ...any) string {
 	return run(t, "nft "+fmt.Sprintf(format, args...))
 }
 
-// counted reports whether a rule with a counter has matched a packet.
-func counted(t *testing.T) bool {
+// counted reports whether a counter in a chain has matched a packet.
+func counted(t *testing.T, chain string) bool {
 	t.Helper()
-	return regexp.MustCompile(`counter packets [1-9]`).MatchString(firewall(t, "list ruleset"))
+	return regexp.MustCompile(`counter packets [1-9]`).MatchString(firewall(t, "list chain inet test %s", chain))
 }
 
 func check(t *testing.T, err error) {

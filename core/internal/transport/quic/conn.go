@@ -38,9 +38,18 @@ func configure(o transport.Options, connectionWindow uint64) *quicgo.Config {
 }
 
 type conn struct {
-	quic *quicgo.Conn
-	// socket is nil if a listener owns it.
-	socket *socket
+	quic  *quicgo.Conn
+	path  path
+	watch blackHoleWatch
+
+	// Asking quic-go for these would race with the reset of a dialer's path.
+	certificate *x509.Certificate
+	protocol    string
+}
+
+func newConn(quic *quicgo.Conn, path path) *conn {
+	state := quic.ConnectionState().TLS
+	return &conn{quic: quic, path: path, certificate: transport.Leaf(&state), protocol: state.NegotiatedProtocol}
 }
 
 func (c *conn) OnlyStream() transport.Stream { return nil }
@@ -49,38 +58,34 @@ func (c *conn) OnlyStream() transport.Stream { return nil }
 func (c *conn) ExpectHeartbeats() {}
 
 func (c *conn) OpenStream(ctx context.Context) (transport.Stream, error) {
-	return wrapStream(c.quic.OpenStreamSync(ctx))
+	return c.wrapStream(c.quic.OpenStreamSync(ctx))
 }
 
 func (c *conn) AcceptStream() (transport.Stream, error) {
-	return wrapStream(c.quic.AcceptStream(context.Background()))
+	return c.wrapStream(c.quic.AcceptStream(context.Background()))
 }
 
 func (c *conn) Close() {
 	_ = c.quic.CloseWithError(0, "") // It always returns nil.
-	if c.socket != nil {
-		c.socket.close()
-	}
+	c.path.close()
 }
 
-func (c *conn) RemoteAddr() string { return c.quic.RemoteAddr().String() }
+func (c *conn) RemoteAddr() string { return c.path.remoteAddr().String() }
 
-func (c *conn) Certificate() *x509.Certificate {
-	state := c.quic.ConnectionState().TLS
-	return transport.Leaf(&state)
-}
+func (c *conn) Certificate() *x509.Certificate { return c.certificate }
 
-func (c *conn) Protocol() string { return c.quic.ConnectionState().TLS.NegotiatedProtocol }
+func (c *conn) Protocol() string { return c.protocol }
 
 type stream struct {
 	*quicgo.Stream
+	conn *conn
 }
 
-func wrapStream(s *quicgo.Stream, err error) (transport.Stream, error) {
+func (c *conn) wrapStream(s *quicgo.Stream, err error) (transport.Stream, error) {
 	if err != nil {
 		return nil, translate(err)
 	}
-	return stream{s}, nil
+	return stream{s, c}, nil
 }
 
 func (s stream) Read(p []byte) (int, error) {
@@ -89,11 +94,15 @@ func (s stream) Read(p []byte) (int, error) {
 }
 
 func (s stream) Write(p []byte) (int, error) {
+	s.conn.wrote(len(p))
 	n, err := s.Stream.Write(p)
 	return n, translate(err)
 }
 
-func (s stream) Offer(p []byte) bool { return s.TryWriteAll(p) == nil }
+func (s stream) Offer(p []byte) bool {
+	s.conn.wrote(len(p))
+	return s.TryWriteAll(p) == nil
+}
 
 // CloseWrite fails only if the half was reset, and then nothing is left to do.
 func (s stream) CloseWrite() { _ = s.Close() }

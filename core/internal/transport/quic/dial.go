@@ -73,7 +73,7 @@ func dialAddress(ctx context.Context, remote *net.UDPAddr, options transport.Opt
 		}
 		return nil, err
 	}
-	return &conn{quic: quic, socket: socket}, nil
+	return newConn(quic, newDialedPath(quic, socket)), nil
 }
 
 // isRefusal reports whether something answered, which tells more than silence.

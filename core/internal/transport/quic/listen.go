@@ -70,7 +70,7 @@ func (l *listener) accept(options *transport.ListenOptions) {
 			}
 			return
 		}
-		options.Accept(&conn{quic: quic})
+		options.Accept(newConn(quic, acceptedPath{quic, l.socket}))
 	}
 }
 

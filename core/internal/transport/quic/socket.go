@@ -14,7 +14,8 @@ const udpBuffer = 7 << 20
 // A socket is a UDP socket and the QUIC endpoint on it.
 type socket struct {
 	quicgo.Transport
-	udp *lossyConn
+	udp     *lossyConn
+	aliases *aliasConn
 }
 
 func openSocket(network string, address *net.UDPAddr, buffer int) (*socket, error) {
@@ -31,7 +32,8 @@ func openSocket(network string, address *net.UDPAddr, buffer int) (*socket, erro
 		return nil, err
 	}
 	lossy := &lossyConn{udpConn: fast}
-	return &socket{Transport: quicgo.Transport{Conn: &quietConn{lossyConn: lossy}}, udp: lossy}, nil
+	aliases := &aliasConn{lossyConn: lossy}
+	return &socket{Transport: quicgo.Transport{Conn: &quietConn{aliasConn: aliases}}, udp: lossy, aliases: aliases}, nil
 }
 
 func (s *socket) close() {
@@ -45,7 +47,7 @@ func (s *socket) close() {
 // which is not ours to set in a host process. Instead the descriptor, through
 // which it would measure the buffers, is withheld until it has set both.
 type quietConn struct {
-	*lossyConn
+	*aliasConn
 	sized bool
 }
 
