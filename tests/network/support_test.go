@@ -33,13 +33,16 @@ func isolated(t *testing.T, name string, test func(*testing.T)) {
 	t.Run(name, func(t *testing.T) {
 		if os.Getenv(insideVariable) != t.Name() {
 			t.Parallel()
-			if output, err := again(t, insideVariable+"="+t.Name()).CombinedOutput(); err != nil {
+			cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.timeout=2m", "-test.run="+only(t))
+			cmd.Env, cmd.SysProcAttr = append(cmd.Environ(), insideVariable+"="+t.Name()), newNamespace()
+			output, err := cmd.CombinedOutput()
+			if err != nil {
 				t.Fatalf("in a new network namespace, which takes root or user namespaces: %v\n%s", err, output)
-			} else if !strings.Contains(string(output), "--- PASS: "+t.Name()) {
-				t.Fatalf("the test did not run:\n%s", output)
-			} else {
-				t.Logf("%s", output)
 			}
+			if !strings.Contains(string(output), "--- PASS: "+t.Name()) {
+				t.Fatalf("the test did not run:\n%s", output)
+			}
+			t.Logf("%s", output)
 			return
 		}
 		run(t, "ip link set lo up mtu 1500 gso_max_segs 1") // Bursts are cut into packets, as for a wire.
@@ -53,19 +56,20 @@ func isolated(t *testing.T, name string, test func(*testing.T)) {
 	})
 }
 
-// again returns a command that runs the current test in a new network namespace.
-func again(t *testing.T, variables ...string) *exec.Cmd {
-	t.Helper()
-	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
-	cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.timeout=2m", "-test.run="+pattern)
-	cmd.Env = append(cmd.Environ(), variables...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
-	if os.Getuid() != 0 {
-		cmd.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
-		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}}
-		cmd.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}}
+// only returns a pattern for the current test.
+func only(t *testing.T) string {
+	return "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
+}
+
+func newNamespace() *syscall.SysProcAttr {
+	if os.Getuid() == 0 {
+		return &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
 	}
-	return cmd
+	return &syscall.SysProcAttr{
+		Cloneflags:  syscall.CLONE_NEWNET | syscall.CLONE_NEWUSER,
+		UidMappings: []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}},
+		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
+	}
 }
 
 // A family has an address from the range for documentation, and the commands that add and remove it.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/alknet-go/alknet/core/internal/transport"
@@ -65,7 +66,10 @@ func Dial(ctx context.Context, network, address string, options transport.Option
 // Connect returns a bare socket. localhost is tried in both families, since many hosts files list only one.
 func Connect(ctx context.Context, network, address string) (conn net.Conn, err error) {
 	host, port, _ := net.SplitHostPort(address)
-	if network != "tcp" || !strings.EqualFold(host, "localhost") {
+	if network == "unix" {
+		return connectUnix(ctx, address)
+	}
+	if !strings.EqualFold(host, "localhost") {
 		return new(net.Dialer).DialContext(ctx, network, address)
 	}
 	if conn, err = Connect(ctx, network, "127.0.0.1:"+port); err != nil {
@@ -74,6 +78,21 @@ func Connect(ctx context.Context, network, address string) (conn net.Conn, err e
 		}
 	}
 	return conn, err
+}
+
+// connectUnix tries again while the listener's queue is full, as TCP does by itself.
+func connectUnix(ctx context.Context, path string) (net.Conn, error) {
+	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
+		conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
+		if !errors.Is(err, syscall.EAGAIN) {
+			return conn, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, err
+		case <-time.After(pause):
+		}
+	}
 }
 
 func (c *conn) OnlyStream() transport.Stream { return c }
@@ -95,7 +114,7 @@ func (c *conn) Write(p []byte) (int, error) {
 	}
 	c.beneath.cork.Hold()
 	n, err := c.Link.Write(p)
-	return n, errors.Join(err, c.beneath.cork.Release())
+	return n, c.explain(errors.Join(err, c.beneath.cork.Release()))
 }
 
 func (c *conn) CloseWrite() {
@@ -109,13 +128,13 @@ func (c *conn) CloseWrite() {
 func (c *conn) AcceptStream() (transport.Stream, error) {
 	select {
 	case <-c.lifetime.Done():
-		return nil, net.ErrClosed
+		return nil, context.Cause(c.lifetime)
 	case <-c.halfOff:
 	}
 	for probes := time.Tick(100 * time.Millisecond); ; {
 		select {
 		case <-c.lifetime.Done():
-			return nil, net.ErrClosed
+			return nil, context.Cause(c.lifetime)
 		case <-probes:
 			if _, err := c.raw().Write(nil); err != nil {
 				return nil, transport.ErrClosedByPeer

@@ -31,8 +31,9 @@ type Link struct {
 	protocol    string
 	idle        time.Duration
 	writing     atomic.Int64 // when the write under way began, after epoch; or 0
+	watching    atomic.Bool  // a write need not set the timer for checkDelivery
 	lifetime    context.Context
-	end         context.CancelFunc
+	end         context.CancelCauseFunc
 
 	mu       sync.Mutex // guards the rest
 	pinged   bool       // the peer answers pings, unless it is behind with reading
@@ -46,24 +47,27 @@ type Link struct {
 // NewLink takes over conn, which has finished its handshake.
 func NewLink(conn net.Conn, idle time.Duration) *Link {
 	l := &Link{conn: conn, idle: idle}
-	l.lifetime, l.end = context.WithCancel(context.Background())
+	l.lifetime, l.end = context.WithCancelCause(context.Background())
 	_ = conn.SetDeadline(time.Time{}) // If the socket is broken, Read says how.
 	if secure, ok := conn.(*tls.Conn); ok {
 		state := secure.ConnectionState()
 		l.certificate, l.protocol = transport.Leaf(&state), state.NegotiatedProtocol
 	}
 	if tcp, ok := l.raw().(*net.TCPConn); ok {
-		// Both only help: one finds a dead host behind a plain peer, and one keeps
+		// These only help: two find a dead host behind a plain peer, and one keeps
 		// a large message from filling the kernel's buffer ahead of small ones.
 		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true, Idle: idle / 3, Interval: idle / 3, Count: 2})
+		limitBackoff(tcp, idle/2)
 		limitUnsent(tcp)
 	}
 	return l
 }
 
-// raw returns the socket beneath TLS and all else.
-func (l *Link) raw() net.Conn {
-	for conn := l.conn; ; {
+func (l *Link) raw() net.Conn { return beneath(l.conn) }
+
+// beneath returns the socket beneath TLS and all else.
+func beneath(conn net.Conn) net.Conn {
+	for {
 		wrapper, ok := conn.(interface{ NetConn() net.Conn })
 		if !ok {
 			return conn
@@ -124,7 +128,7 @@ func (l *Link) Read(p []byte) (int, error) {
 		l.mu.Unlock()
 		n, err := l.conn.Read(p)
 		if n > 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
-			return n, err
+			return n, l.explain(err)
 		}
 		if err = l.timedOut(&since); err != nil {
 			return 0, err
@@ -152,21 +156,37 @@ func (l *Link) timedOut(since *time.Time) error {
 // maySlowlyRead reports whether a ping may be waiting behind a write that the peer is still taking.
 func (l *Link) maySlowlyRead() bool {
 	began := time.Duration(l.writing.Load())
-	return began != 0 && time.Since(epoch)-began < 2*l.idle
+	if began == 0 || time.Since(epoch)-began >= 2*l.idle {
+		return false
+	}
+	tcp, ok := l.raw().(*net.TCPConn)
+	return !ok || !deliveryOf(tcp).hostIsDead(l.idle)
 }
 
 func (l *Link) Write(p []byte) (int, error) {
 	l.writing.Store(1 + int64(time.Since(epoch)))
 	defer l.writing.Store(0)
-	return l.conn.Write(p)
+	l.watchDelivery()
+	n, err := l.conn.Write(p)
+	return n, l.explain(err)
+}
+
+// explain replaces the error of a socket that we closed with why we did.
+func (l *Link) explain(err error) error {
+	if err != nil && errors.Is(err, net.ErrClosed) && l.lifetime.Err() != nil {
+		return context.Cause(l.lifetime)
+	}
+	return err
 }
 
 // Lifetime ends with Close.
 func (l *Link) Lifetime() context.Context { return l.lifetime }
 
 // Close skips TLS's farewell, which could block.
-func (l *Link) Close() {
-	l.end()
+func (l *Link) Close() { l.closeBecause(net.ErrClosed) }
+
+func (l *Link) closeBecause(cause error) {
+	l.end(cause)
 	_ = l.raw().Close() // It fails only if it is closed already.
 }
 

@@ -2,8 +2,15 @@
 
 package socket
 
-import "net"
+import (
+	"net"
+	"time"
+)
 
 func limitUnsent(*net.TCPConn) {}
+
+func limitBackoff(*net.TCPConn, time.Duration) {}
+
+func deliveryOf(*net.TCPConn) delivery { return delivery{} }
 
 func makePrivate(uintptr) error { return nil }
