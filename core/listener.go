@@ -40,6 +40,9 @@ type Listener struct {
 	address   address
 	transport transport.Listener // nil for a handler
 	closeOnce sync.Once
+	// accepting ends when the listener takes no more connections.
+	accepting     context.Context
+	stopAccepting context.CancelFunc
 
 	closed bool // guarded by node.mu
 }
@@ -93,6 +96,7 @@ func (n *Node) newListener(options []ListenOptions) (*Listener, error) {
 	if err := websocket.CheckOrigins(l.options.Origins); err != nil {
 		return nil, fault.New(CodeInvalidInput, "%w", err)
 	}
+	l.accepting, l.stopAccepting = context.WithCancel(context.Background())
 	return l, nil
 }
 
@@ -122,9 +126,7 @@ func (l *Listener) bind() (transport.Listener, error) {
 		return quic.Listen(a.Address(), quic.ListenOptions{
 			ListenOptions: options,
 			Window:        n.config.Limits.MaxConnectionBytes,
-			ResetKey: func(address string) [32]byte {
-				return credentials.DeriveKey(n.currentCertificate(), "alknet stateless reset "+address)
-			},
+			DeriveKey:     func(purpose string) [32]byte { return credentials.DeriveKey(n.currentCertificate(), purpose) },
 		})
 	case transport.Unix:
 		bind = socket.BindUnix
@@ -142,13 +144,17 @@ func (l *Listener) bind() (transport.Listener, error) {
 
 func (l *Listener) accept(conn transport.Conn) {
 	n := l.node
+	p := n.newPeer()
+	if p.listener = l; !n.remember(p) {
+		p.end()
+		l.turnAway(conn)
+		return
+	}
 	var dialect *rpcex.Conn
 	if socket, ok := conn.(*websocket.Conn); ok && l.address.RpcEx {
 		dialect = rpcex.New(socket, l.address.dialect, n.engine)
 		conn = dialect
 	}
-	p := n.newPeer()
-	p.listener = l
 	accepted := p.newConnection(conn, engine.Options{RequireIdentity: l.options.RequireIdentity})
 	p.latest.Store(accepted.link)
 	if n.config.NewPeerValue != nil {
@@ -163,10 +169,10 @@ func (l *Listener) accept(conn transport.Conn) {
 			n.config.Logger.Info("handshake refused", "peer", accepted.Address, "cause", fault.Excerpt(err.Error()))
 		}
 	}
-	if err != nil || !n.remember(p) {
+	if err != nil {
 		p.end()
 		p.run(accepted)
-		close(p.done)
+		p.depart()
 		return
 	}
 	p.run(accepted)
@@ -209,6 +215,7 @@ func (l *Listener) refuse() {
 	l.node.mu.Lock()
 	l.closed = true
 	l.node.mu.Unlock()
+	l.stopAccepting()
 	if l.transport != nil {
 		l.transport.Refuse()
 	}

@@ -6,4 +6,5 @@ test-network: export PATH := $(PATH):/usr/sbin:/sbin
 test-network:
 	@$(call need,ip,iproute2)
 	@$(call need,nft,nftables)
-	$(GO) test -race -count=1 -parallel 4 -timeout 10m ./tests/network
+	$(GO) test -race -count=1 -parallel 4 -skip '^TestLoad' ./tests/network
+	$(GO) test -count=1 -parallel 1 -run '^TestLoad' ./tests/network

@@ -20,6 +20,9 @@ var ErrReset = errors.New("stream reset")
 // ErrClosedByPeer is how a connection reports that the other side closed it.
 var ErrClosedByPeer = errors.New("closed by the peer")
 
+// ErrRefused is why a listener turns a connection away.
+var ErrRefused = errors.New("refused: the listener is closing, or at its limit of connections")
+
 // A Conn is an established connection. Either side may open streams.
 type Conn interface {
 	// OnlyStream returns the stream of a connection that has just one, or nil.
@@ -64,6 +67,12 @@ type Offerer interface {
 	Offer(p []byte) bool
 }
 
+// A Refuser is a [Conn] whose close can carry a reason.
+type Refuser interface {
+	// Refuse is Close that tells the peer of [ErrRefused]. It may block for a moment.
+	Refuse()
+}
+
 // A Listener accepts connections, and hands each to [ListenOptions.Accept].
 type Listener interface {
 	// Port is the one that was bound, or zero if the address has none.
@@ -89,16 +98,13 @@ type ListenOptions struct {
 	Options
 	// HandshakeTimeout bounds a connection's time before Accept, where the transport has no bound of its own.
 	HandshakeTimeout time.Duration
-	// Admit is asked before each handshake whether there is room.
+	// Admit is asked whether there is room, by a transport that can say no before its handshake ends.
 	Admit func() bool
-	// Accept takes a connection. It may block, within a bound of its own.
+	// Accept takes a connection. It may block, within a bound of its own, and is called concurrently.
 	Accept func(Conn)
 	// Failed hears of an error in accepting.
 	Failed func(error)
 }
-
-// MaxHandshakes bounds a listener's connections that have yet to be accepted.
-const MaxHandshakes = 1024
 
 // WithALPN returns a copy of config that names the protocol.
 func WithALPN(config *tls.Config) *tls.Config {

@@ -19,8 +19,10 @@ const (
 	firstPatience, maxPatience = 3, 48
 	// maxQuiet intervals without a full packet end the checks.
 	maxQuiet = 4
-	// watchAfter is how many written bytes start them. Fewer cannot fill a packet.
-	watchAfter = initialPacketSize / 2
+	// watchAfter is how many written bytes start them. Twice as many fill no packet.
+	watchAfter = 500
+	// Writes below trickleSize that take trickleTime to reach it, as heartbeats do, start none.
+	trickleSize, trickleTime = 100, 4 * time.Second
 	// packetOverhead is about what a header, an acknowledgement and a tag take.
 	packetOverhead = 64
 )
@@ -28,13 +30,25 @@ const (
 // A blackHoleWatch checks a connection's statistics while that sends full
 // packets. An idle connection has no timer.
 type blackHoleWatch struct {
-	written  atomic.Int64 // since the last check that found it at watchAfter, where it stops counting
+	written  atomic.Int64 // bytes, which stop counting at watchAfter
+	since    atomic.Int64 // when written was last cleared, in Unix nanoseconds
 	checking atomic.Bool
+}
+
+func (w *blackHoleWatch) clear() {
+	w.since.Store(time.Now().UnixNano())
+	w.written.Store(0)
 }
 
 // wrote is told of each write before it is made.
 func (c *conn) wrote(size int) {
-	if c.watch.written.Load() < watchAfter && c.watch.written.Add(int64(size)) >= watchAfter {
+	w := &c.watch
+	if w.written.Load() >= watchAfter && w.checking.Load() || w.written.Add(int64(size)) < watchAfter {
+		return
+	}
+	if size < trickleSize && time.Since(time.Unix(0, w.since.Load())) > trickleTime {
+		w.clear()
+	} else {
 		c.startChecking()
 	}
 }
@@ -54,7 +68,7 @@ func (c *conn) checkLater(d *blackHoleDetector) {
 			c.path.reset()
 		}
 		if c.watch.written.Load() >= watchAfter {
-			c.watch.written.Store(0)
+			c.watch.clear()
 			d.quiet = 0
 		}
 		if d.quiet < maxQuiet {
@@ -107,7 +121,7 @@ func (d *blackHoleDetector) observe(now quicgo.ConnectionStats) bool {
 	return true
 }
 
-// sentFullPacket reports whether enough was sent between two readings to fill one.
+// sentFullPacket reports whether so much was sent between two readings that a packet may have been full.
 func sentFullPacket(before, after quicgo.ConnectionStats) bool {
-	return after.BytesSent-before.BytesSent >= watchAfter+packetOverhead*(after.PacketsSent-before.PacketsSent)
+	return after.BytesSent-before.BytesSent >= initialPacketSize/2+packetOverhead*(after.PacketsSent-before.PacketsSent)
 }

@@ -70,6 +70,8 @@ func (c *conn) Close() {
 	c.path.close()
 }
 
+func (c *conn) Refuse() { _ = c.quic.CloseWithError(0, transport.ErrRefused.Error()) }
+
 func (c *conn) RemoteAddr() string { return c.path.remoteAddr().String() }
 
 func (c *conn) Certificate() *x509.Certificate { return c.certificate }

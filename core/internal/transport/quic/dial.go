@@ -26,7 +26,10 @@ const (
 	dialedWindow = quicvarint.Max / 4
 )
 
-var errNoAnswer = errors.New("no answer: nothing listens there, or UDP is blocked")
+var (
+	errNoAnswer = errors.New("no answer: nothing listens there, or UDP is blocked")
+	errBusy     = errors.New("the listener answered, and did not finish the handshake")
+)
 
 // Dial connects to the first of the host's addresses that completes a handshake.
 func Dial(ctx context.Context, host string, port int, options transport.Options) (transport.Conn, error) {
@@ -35,7 +38,7 @@ func Dial(ctx context.Context, host string, port int, options transport.Options)
 		return nil, err
 	}
 	winner, errs := transport.Race(ctx, len(addresses), headStart, func(ctx context.Context, i int) (*conn, error) {
-		return dialAddress(ctx, &net.UDPAddr{IP: addresses[i].AsSlice(), Zone: addresses[i].Zone(), Port: port}, options)
+		return dialWhileBusy(ctx, &net.UDPAddr{IP: addresses[i].AsSlice(), Zone: addresses[i].Zone(), Port: port}, options)
 	})
 	if errs == nil {
 		return winner, nil
@@ -50,6 +53,26 @@ func resolve(ctx context.Context, host string) ([]netip.Addr, error) {
 	}
 	addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
 	return addresses[:min(len(addresses), maxAddresses)], err
+}
+
+// dialWhileBusy starts over each time that a listener answers and then gives up the handshake.
+func dialWhileBusy(ctx context.Context, remote *net.UDPAddr, options transport.Options) (*conn, error) {
+	endTurn, err := takeTurn(ctx, remote.AddrPort())
+	if err != nil {
+		return nil, err
+	}
+	defer endTurn()
+	for {
+		conn, err := dialAddress(ctx, remote, options)
+		if !errors.Is(err, errBusy) {
+			return conn, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, err
+		case <-time.After(headStart):
+		}
+	}
 }
 
 func dialAddress(ctx context.Context, remote *net.UDPAddr, options transport.Options) (*conn, error) {
@@ -68,7 +91,10 @@ func dialAddress(ctx context.Context, remote *net.UDPAddr, options transport.Opt
 	quic, err := socket.Dial(ctx, remote, transport.WithALPN(options.TLS), configure(options, dialedWindow))
 	if err != nil {
 		socket.close()
-		if errno := socket.udp.lastErrno.Load(); errno != 0 && isSilence(err) {
+		switch errno := socket.udp.lastErrno.Load(); {
+		case isEviction(err), isSilence(err) && socket.udp.heard.Load():
+			err = errBusy
+		case isSilence(err) && errno != 0:
 			err = fmt.Errorf("no answer, and sending failed: %w", syscall.Errno(errno))
 		}
 		return nil, err
@@ -82,9 +108,16 @@ func isRefusal(err error) bool {
 	return ok
 }
 
+// isEviction reports whether a busy listener cut the handshake short.
+func isEviction(err error) bool {
+	closed, ok := errors.AsType[*quicgo.TransportError](err)
+	return ok && closed.Remote && closed.ErrorCode == quicgo.ApplicationErrorErrorCode
+}
+
 func isSilence(err error) bool {
-	_, ok := errors.AsType[*quicgo.IdleTimeoutError](err)
-	return ok
+	_, idle := errors.AsType[*quicgo.IdleTimeoutError](err)
+	_, slow := errors.AsType[*quicgo.HandshakeTimeoutError](err)
+	return idle || slow
 }
 
 func explain(err error) error {
@@ -96,7 +129,7 @@ func explain(err error) error {
 	case !ok:
 		return err
 	case refusal.ErrorCode == quicgo.ConnectionRefused:
-		return errors.New("refused: the listener is closing, or at its limit of connections")
+		return transport.ErrRefused
 	case refusal.ErrorCode.IsCryptoError() && !refusal.Remote:
 		// The last error in the chain is the verifier's own.
 		causes := refusal.Unwrap()

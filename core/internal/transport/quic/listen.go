@@ -5,10 +5,19 @@ import (
 	"errors"
 	"net"
 	"sync"
+	"time"
 
 	quicgo "github.com/quic-go/quic-go"
 
 	"github.com/alknet-go/alknet/core/internal/transport"
+)
+
+const (
+	// validateAbove is how many handshakes may be pending before a new client has to
+	// prove its address with a Retry. Forged addresses can hold no more places than that.
+	validateAbove = transport.MaxHandshakes / 4
+	// evictAfter leaves a client that waits for a place time to finish.
+	evictAfter = handshakeTimeout / 2
 )
 
 // ListenOptions add what only QUIC needs.
@@ -16,16 +25,22 @@ type ListenOptions struct {
 	transport.ListenOptions
 	// Window bounds the unread bytes of one connection.
 	Window int
-	// ResetKey returns a secret for the bound address that survives a restart,
-	// which lets a new process tell the old one's peers that it is gone.
-	ResetKey func(address string) [32]byte
+	// DeriveKey returns a secret for a purpose, which is the same after a restart.
+	DeriveKey func(purpose string) [32]byte
 }
 
 type listener struct {
-	socket    *socket
-	quic      *quicgo.Listener
-	port      int
-	accepting sync.WaitGroup
+	options    transport.ListenOptions
+	socket     *socket
+	port       int
+	resetKey   *resetKey
+	handshakes *transport.Handshakes
+	// An early listener hands over a connection during its handshake, so that it can be evicted.
+	quic      *quicgo.EarlyListener
+	listening chan struct{} // closed once quic is set
+	lifetime  context.Context
+	end       context.CancelFunc
+	tasks     sync.WaitGroup
 }
 
 // Listen binds address, which is host:port.
@@ -43,35 +58,110 @@ func Listen(address string, options ListenOptions) (transport.Listener, error) {
 		return nil, err
 	}
 	bound, _ := socket.udp.LocalAddr().(*net.UDPAddr)
-	key := quicgo.StatelessResetKey(options.ResetKey(bound.String()))
-	socket.StatelessResetKey = &key
-	socket.ConnContext = func(ctx context.Context, _ *quicgo.ClientInfo) (context.Context, error) {
-		if !options.Admit() {
-			return nil, errors.New("too many connections")
-		}
-		return ctx, nil
+	l := &listener{
+		options:    options.ListenOptions,
+		socket:     socket,
+		port:       bound.Port,
+		resetKey:   newResetKey(bound.String(), options.DeriveKey),
+		handshakes: transport.NewHandshakes(evictAfter),
+		listening:  make(chan struct{}),
 	}
-	quic, err := socket.Listen(transport.WithALPN(options.TLS), configure(options.Options, uint64(options.Window))) //nolint:gosec // Positive.
+	l.lifetime, l.end = context.WithCancel(context.Background())
+	socket.StatelessResetKey, socket.VerifySourceAddress, socket.ConnContext = &l.resetKey.key, l.mustValidate, l.admit
+	l.quic, err = socket.ListenEarly(transport.WithALPN(options.TLS), configure(options.Options, uint64(options.Window))) //nolint:gosec // Positive.
 	if err != nil {
+		l.end()
 		socket.close()
+		l.resetKey.release()
 		return nil, err
 	}
-	l := &listener{socket: socket, quic: quic, port: bound.Port}
-	l.accepting.Go(func() { l.accept(&options.ListenOptions) })
+	close(l.listening)
+	l.tasks.Go(func() {
+		if err := l.collect(context.Background()); !errors.Is(err, quicgo.ErrServerClosed) {
+			options.Failed(err)
+		}
+	})
 	return l, nil
 }
 
-func (l *listener) accept(options *transport.ListenOptions) {
+func (l *listener) mustValidate(net.Addr) bool {
+	if l.handshakes.Len() < validateAbove {
+		return false
+	}
+	yieldToSender()
+	return true
+}
+
+// yieldToSender lets quic-go send the last Retry or refusal. It queues only a few, and drops
+// the rest. runtime.Gosched would put us behind every handshake that is ready to run.
+func yieldToSender() { time.Sleep(time.Microsecond) }
+
+// An arrival is a connection that admit has let in.
+type arrival struct {
+	quic      chan *quicgo.Conn
+	collected context.CancelFunc
+}
+
+type arrivalKey struct{}
+
+// admit runs for each new client. While it waits, quic-go queues other new clients, and serves the rest.
+func (l *listener) admit(ctx context.Context, _ *quicgo.ClientInfo) (context.Context, error) {
+	<-l.listening
+	if !l.options.Admit() {
+		yieldToSender()
+		return nil, errors.New("too many connections")
+	}
+	handshake, err := l.handshakes.Begin(l.lifetime)
+	if err != nil {
+		return nil, err
+	}
+	uncollected, collected := context.WithCancel(ctx)
+	a, started := &arrival{make(chan *quicgo.Conn, 1), collected}, make(chan struct{})
+	l.tasks.Go(func() {
+		defer handshake.End()
+		close(started)
+		// quic-go refuses a connection if 32 are waiting to be accepted. With a
+		// goroutine in Accept for each that is on its way, none has to wait.
+		_ = l.collect(uncollected) // The listener's own call reports a failure.
+		select {
+		case quic := <-a.quic:
+			l.finish(quic, handshake)
+		case <-ctx.Done():
+		case <-l.lifetime.Done():
+		}
+	})
+	<-started
+	return context.WithValue(ctx, arrivalKey{}, a), nil
+}
+
+// collect passes each connection that quic-go offers to the goroutine that waits for it.
+func (l *listener) collect(ctx context.Context) error {
 	for {
-		quic, err := l.quic.Accept(context.Background())
+		quic, err := l.quic.Accept(ctx)
 		if err != nil {
-			if !errors.Is(err, quicgo.ErrServerClosed) {
-				options.Failed(err)
-			}
+			return err
+		}
+		a, _ := quic.Context().Value(arrivalKey{}).(*arrival)
+		a.quic <- quic
+		a.collected()
+	}
+}
+
+// finish accepts the connection if its handshake completes.
+func (l *listener) finish(quic *quicgo.Conn, handshake *transport.Handshake) {
+	ctx, evict := context.WithCancel(l.lifetime)
+	defer evict()
+	handshake.AllowEviction(evict)
+	select {
+	case <-quic.HandshakeComplete():
+		if handshake.Complete() {
+			l.options.Accept(newConn(quic, acceptedPath{quic, l.socket}))
 			return
 		}
-		options.Accept(newConn(quic, acceptedPath{quic, l.socket}))
+	case <-quic.Context().Done():
+	case <-ctx.Done():
 	}
+	_ = quic.CloseWithError(0, "") // It always returns nil.
 }
 
 // Refuse does nothing: the socket has to stay open, and Admit does the refusing.
@@ -80,7 +170,9 @@ func (l *listener) Refuse() {}
 func (l *listener) Port() int { return l.port }
 
 func (l *listener) Close() {
+	l.end()
 	_ = l.quic.Close() // It always returns nil.
-	l.accepting.Wait()
+	l.tasks.Wait()
 	l.socket.close()
+	l.resetKey.release()
 }

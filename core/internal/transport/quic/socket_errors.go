@@ -21,8 +21,9 @@ type lossyConn struct {
 	// dialing is set until a dialer has tried its first datagram. If that has no
 	// route, the dial fails at once, as it does over TCP.
 	dialing atomic.Bool
-	// lastErrno explains a dial that got no answer.
+	// These explain a handshake that timed out.
 	lastErrno atomic.Uintptr
+	heard     atomic.Bool
 }
 
 // WriteMsgUDP is what quic-go sends with, except on Windows.
@@ -53,22 +54,30 @@ func (c *lossyConn) afterSend(err error) error {
 // ReadBatch is what quic-go receives with, except on Windows.
 func (c *lossyConn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
 	for {
-		n, err := c.udpConn.ReadBatch(messages, flags)
-		if _, passing := passingErrno(err); !passing {
+		if n, err := c.udpConn.ReadBatch(messages, flags); c.afterReceive(err) {
 			return n, err
 		}
-		time.Sleep(receivePause)
 	}
 }
 
 func (c *lossyConn) ReadFrom(data []byte) (int, net.Addr, error) {
 	for {
-		n, from, err := c.udpConn.ReadFrom(data)
-		if _, passing := passingErrno(err); !passing {
+		if n, from, err := c.udpConn.ReadFrom(data); c.afterReceive(err) {
 			return n, from, err
 		}
+	}
+}
+
+// afterReceive reports false if err counts as loss.
+func (c *lossyConn) afterReceive(err error) bool {
+	if err == nil && !c.heard.Load() {
+		c.heard.Store(true)
+	}
+	_, passing := passingErrno(err)
+	if passing {
 		time.Sleep(receivePause)
 	}
+	return !passing
 }
 
 // passingErrno reports whether err is the kernel's, and leaves the socket usable.

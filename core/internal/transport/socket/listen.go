@@ -85,30 +85,42 @@ func Listen(bound net.Listener, options transport.ListenOptions) transport.Liste
 }
 
 func (l *listener) accept(ctx context.Context, options *transport.ListenOptions) {
-	handshakes := make(chan struct{}, transport.MaxHandshakes)
+	handshakes := NewHandshakes(options)
 	for {
 		raw, err := l.Accept()
-		switch {
-		case errors.Is(err, net.ErrClosed):
+		if errors.Is(err, net.ErrClosed) {
 			return
-		case err != nil: // Most likely descriptors have run out, which passes.
+		}
+		if err != nil { // Most likely descriptors have run out, which passes.
 			options.Failed(err)
 			time.Sleep(100 * time.Millisecond)
-		case !options.Admit() || len(handshakes) == cap(handshakes):
-			_ = raw.Close()
-		default:
-			handshakes <- struct{}{}
-			l.tasks.Go(func() {
-				defer func() { <-handshakes }()
-				ctx, cancel := context.WithTimeout(ctx, options.HandshakeTimeout)
-				defer cancel()
-				if conn, err := establish(ctx, raw, options.Options, tls.Server); err == nil {
-					options.Accept(conn)
-				}
-			})
+			continue
 		}
+		handshake, err := handshakes.Begin(ctx) // Meanwhile the kernel queues others.
+		if err != nil {
+			_ = raw.Close()
+			return
+		}
+		handshake.AllowEviction(func() { Evict(raw) })
+		l.tasks.Go(func() {
+			defer handshake.End()
+			ctx, cancel := context.WithTimeout(ctx, options.HandshakeTimeout)
+			defer cancel()
+			if conn, err := establish(ctx, raw, options.Options, tls.Server); err == nil && handshake.Complete() {
+				options.Accept(conn)
+			}
+		})
 	}
 }
+
+// NewHandshakes returns those of a listener on a stream socket. A client that
+// has to wait for an eviction still has half of its time.
+func NewHandshakes(options *transport.ListenOptions) *transport.Handshakes {
+	return transport.NewHandshakes(options.HandshakeTimeout / 2)
+}
+
+// Evict closes a socket in the middle of its handshake, without TLS's farewell, which could block.
+func Evict(conn net.Conn) { _ = beneath(conn).Close() }
 
 func (l *listener) Port() int { return Port(l.Listener) }
 

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"sync/atomic"
 	"time"
 
 	ws "github.com/coder/websocket"
@@ -35,6 +36,9 @@ type Conn struct {
 	pongs   chan []byte   // the payloads of unanswered pings
 	message io.Reader     // being read
 
+	position     atomic.Int32 // of the reader, for Reset
+	socketFailed atomic.Bool  // the reader's error is not the library's own
+
 	unfinished io.WriteCloser // a message of which Write has had only a part
 	missing    int
 }
@@ -45,7 +49,14 @@ type corked struct {
 	c *Conn
 }
 
-func (s corked) Read(p []byte) (int, error)  { return s.c.Link.Read(p) }
+func (s corked) Read(p []byte) (int, error) {
+	n, err := s.c.Link.Read(p)
+	if err != nil {
+		s.c.socketFailed.Store(true)
+	}
+	return n, err
+}
+
 func (s corked) Write(p []byte) (int, error) { return s.c.cork.Write(p) }
 
 func (s corked) Close() error {
@@ -88,16 +99,22 @@ func (c *Conn) AcceptStream() (transport.Stream, error) {
 
 // NextMessage implements [wire.MessageSource].
 func (c *Conn) NextMessage() (isBinary bool, err error) {
+	c.reached(betweenMessages)
 	var kind ws.MessageType
-	kind, c.message, err = c.ws.Reader(context.Background())
-	return kind == ws.MessageBinary, explain(err)
+	if kind, c.message, err = c.ws.Reader(context.Background()); err != nil {
+		return false, c.readFailed(err)
+	}
+	c.reached(midMessage)
+	return kind == ws.MessageBinary, nil
 }
 
 // Read reads the current message.
 func (c *Conn) Read(p []byte) (int, error) {
 	n, err := c.message.Read(p)
-	if err != io.EOF { //nolint:errorlint // An error that wraps it is the socket's end, and not the message's.
-		err = explain(err)
+	if err == io.EOF { //nolint:errorlint // An error that wraps it is the socket's end, and not the message's.
+		c.reached(afterMessage)
+	} else if err != nil {
+		err = c.readFailed(err)
 	}
 	return n, err
 }
@@ -113,13 +130,6 @@ func (e *CloseError) Error() string {
 }
 
 func (e *CloseError) Unwrap() error { return transport.ErrClosedByPeer }
-
-func explain(err error) error {
-	if closed, ok := errors.AsType[ws.CloseError](err); ok {
-		return &CloseError{int(closed.Code), closed.Reason}
-	}
-	return socket.Lost(err)
-}
 
 // Write takes frames and pieces with their prefixes. Only a body may be split between calls.
 func (c *Conn) Write(p []byte) (int, error) {
@@ -179,6 +189,9 @@ func (c *Conn) WriteBinary(message []byte) error {
 
 // CloseWrite starts the closing handshake, which ends both halves.
 func (c *Conn) CloseWrite() { c.CloseWith(int(ws.StatusNormalClosure), "") }
+
+// Refuse implements [transport.Refuser].
+func (c *Conn) Refuse() { c.CloseWith(int(ws.StatusTryAgainLater), transport.ErrRefused.Error()) }
 
 // CloseWith runs the closing handshake, for half a second at most.
 func (c *Conn) CloseWith(status int, reason string) {

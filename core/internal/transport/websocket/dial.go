@@ -1,10 +1,12 @@
 package websocket
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -51,10 +53,22 @@ func Dial(ctx context.Context, e transport.Endpoint, subprotocol string, options
 	}
 	c.Close()
 	if response != nil && response.StatusCode != http.StatusSwitchingProtocols {
-		return nil, fmt.Errorf("the server answered the WebSocket handshake with status %d", response.StatusCode)
+		return nil, explainStatus(response)
 	}
 	if failed, ok := errors.AsType[*url.Error](err); ok {
 		err = failed.Err // The URL's query may hold a secret.
 	}
 	return nil, err
+}
+
+func explainStatus(response *http.Response) error {
+	err := fmt.Errorf("the server answered the WebSocket handshake with status %d", response.StatusCode)
+	if response.StatusCode != http.StatusServiceUnavailable {
+		return err
+	}
+	body, _ := io.ReadAll(response.Body) // The library keeps the first KiB of it.
+	if bytes.Contains(body, []byte("limit of connections")) {
+		return fmt.Errorf("%w: %w", err, transport.ErrRefused)
+	}
+	return err
 }

@@ -3,6 +3,7 @@ package websocket
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -16,7 +17,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	ws "github.com/coder/websocket"
 
@@ -48,14 +48,17 @@ func CheckOrigins(patterns []string) error {
 	return nil
 }
 
-func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) { h.upgrade(w, r) }
+
+// upgrade reports whether it took the socket from the HTTP server.
+func (h *Handler) upgrade(w http.ResponseWriter, r *http.Request) (hijacked bool) {
 	if !h.Admit() {
-		http.Error(w, "the node is closing, or at its limit of connections", http.StatusServiceUnavailable)
-		return
+		http.Error(w, transport.ErrRefused.Error(), http.StatusServiceUnavailable)
+		return false
 	}
 	if !h.allows(r) {
 		http.Error(w, "the origin is not allowed", http.StatusForbidden)
-		return
+		return false
 	}
 	options := &ws.AcceptOptions{InsecureSkipVerify: true} // That is the check of the origin, made above.
 	if h.Subprotocol != "" {
@@ -66,6 +69,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if conn, err := ws.Accept(hijacker, r, options); err == nil { // It has answered with any error.
 		h.Accept(hijacker.conn.upgraded(conn))
 	}
+	return hijacker.tried
 }
 
 func (h *Handler) allows(r *http.Request) bool {
@@ -74,9 +78,7 @@ func (h *Handler) allows(r *http.Request) bool {
 	if header == "" || err != nil {
 		return header == ""
 	}
-	// Without TLS, any site can have its own name resolve to this host, so only an address counts.
-	_, notAddress := netip.ParseAddr(origin.Hostname())
-	if strings.EqualFold(origin.Host, r.Host) && (r.TLS != nil || notAddress == nil || origin.Hostname() == "localhost") {
+	if isOwnOrigin(origin, r) {
 		return true
 	}
 	return slices.ContainsFunc(h.Origins, func(pattern string) bool {
@@ -89,14 +91,27 @@ func (h *Handler) allows(r *http.Request) bool {
 	})
 }
 
+// isOwnOrigin reports whether a page came from the host and port that the request went to.
+func isOwnOrigin(origin *url.URL, r *http.Request) bool {
+	if r.TLS != nil {
+		// Anyone on the path can forge an http:// page of this host.
+		return origin.Scheme == "https" && strings.EqualFold(strings.TrimSuffix(origin.Host, ":443"), strings.TrimSuffix(r.Host, ":443"))
+	}
+	// Without TLS, any site can have its own name resolve to this host, so only an address counts.
+	_, notAddress := netip.ParseAddr(origin.Hostname())
+	return strings.EqualFold(origin.Host, r.Host) && (notAddress == nil || origin.Hostname() == "localhost")
+}
+
 // A hijacker puts a Conn between the socket and the library.
 type hijacker struct {
 	http.ResponseWriter
 	handler *Handler
 	conn    Conn
+	tried   bool
 }
 
 func (h *hijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	h.tried = true
 	raw, buffered, err := http.NewResponseController(h.ResponseWriter).Hijack()
 	if err != nil {
 		return nil, nil, err
@@ -112,32 +127,52 @@ func (h *hijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 type listener struct {
 	bound   net.Listener
 	server  http.Server
+	stop    context.CancelFunc
 	serving sync.WaitGroup
 }
 
+type handshakeKey struct{}
+
 // Listen serves a handler on a bound socket, at one path or, if that is empty, at all.
 func Listen(bound net.Listener, at string, h *Handler) transport.Listener {
-	var handshakes atomic.Int32
-	l := &listener{bound: bound, server: http.Server{
+	lifetime, stop := context.WithCancel(context.Background())
+	handshakes := socket.NewHandshakes(&h.ListenOptions)
+	var beforeHijack sync.Map // of *transport.Handshake, by net.Conn
+	l := &listener{bound: bound, stop: stop, server: http.Server{
 		ReadHeaderTimeout: h.HandshakeTimeout,
 		ReadTimeout:       h.HandshakeTimeout,
 		WriteTimeout:      h.HandshakeTimeout,
 		MaxHeaderBytes:    maxHeader,
 		ErrorLog:          log.New(io.Discard, "", 0),
+		// This runs in the server's accepting goroutine, so while it waits the kernel queues others.
+		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
+			handshake, err := handshakes.Begin(lifetime)
+			if err != nil {
+				socket.Evict(conn)
+				return ctx
+			}
+			handshake.AllowEviction(func() { socket.Evict(conn) })
+			beforeHijack.Store(conn, handshake)
+			return context.WithValue(ctx, handshakeKey{}, handshake)
+		},
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			handshakes.Add(1) // A dialect's handshake comes after the hijack.
-			defer handshakes.Add(-1)
+			handshake, ok := r.Context().Value(handshakeKey{}).(*transport.Handshake)
+			if !ok || !handshake.Complete() {
+				return
+			}
 			if at != "" && at != r.URL.Path {
 				http.NotFound(w, r)
-			} else {
-				h.ServeHTTP(w, r)
+			} else if h.upgrade(w, r) {
+				handshake.End() // Only now, since a dialect's handshake comes after the hijack.
 			}
 		}),
 		ConnState: func(conn net.Conn, state http.ConnState) {
-			if state == http.StateHijacked || state == http.StateClosed {
-				handshakes.Add(-1)
-			} else if state == http.StateNew && handshakes.Add(1) > transport.MaxHandshakes {
-				_ = conn.Close()
+			if state != http.StateHijacked && state != http.StateClosed {
+				return
+			}
+			value, _ := beforeHijack.LoadAndDelete(conn)
+			if handshake, ok := value.(*transport.Handshake); ok && state == http.StateClosed {
+				handshake.End()
 			}
 		},
 	}}
@@ -174,6 +209,7 @@ func (l *listener) Port() int { return socket.Port(l.bound) }
 func (l *listener) Refuse() { _ = l.bound.Close() } // It fails only if it is closed already.
 
 func (l *listener) Close() {
+	l.stop()
 	_ = l.server.Close() // As for Refuse.
 	l.serving.Wait()
 }

@@ -1,0 +1,66 @@
+package core
+
+import (
+	"context"
+	"time"
+
+	"github.com/alknet-go/alknet/core/internal/fault"
+	"github.com/alknet-go/alknet/core/internal/transport"
+	"github.com/alknet-go/alknet/core/internal/wire"
+)
+
+const (
+	// refusalTimeout bounds the wait for a refused peer to ask, and to read the answer.
+	refusalTimeout = 5 * time.Second
+	// These have room for any request to negotiate.
+	maxRefusedFrame, maxRefusedDepth = 128 << 10, 512
+)
+
+// turnAway closes a connection for which there was no room after its handshake.
+// TLS and Unix sockets cannot carry a reason, so the peer gets that as the
+// answer to its first request, which for a dialer is the one to negotiate.
+func (l *Listener) turnAway(conn transport.Conn) {
+	ctx, cancel := context.WithTimeout(l.accepting, min(refusalTimeout, l.node.config.Limits.StallTimeout))
+	defer cancel()
+	end := conn.Close
+	if refuser, ok := conn.(transport.Refuser); ok {
+		end = refuser.Refuse
+	}
+	defer end()
+	defer context.AfterFunc(ctx, end)()
+
+	if l.address.RpcEx { // Its handshake is still to come, and ends with the close frame.
+		return
+	}
+	if only := conn.OnlyStream(); only != nil {
+		refuseRequest(only)
+		return
+	}
+	for stream, err := conn.AcceptStream(); err == nil; stream, err = conn.AcceptStream() {
+		refuseRequest(stream)
+	}
+}
+
+// refuseRequest answers a stream's first request. It reads on to the end, since
+// closing a socket with unread input can destroy the answer.
+func refuseRequest(stream transport.Stream) {
+	frames := wire.Reader{Source: stream, Budget: unbudgeted{}, MaxFrame: maxRefusedFrame, StallTimeout: refusalTimeout}
+	defer frames.Close()
+	var request wire.Message
+	body, err := frames.Next()
+	if err != nil || (&wire.Decoder{MaxDepth: maxRefusedDepth}).Decode(&request, body) != nil {
+		stream.Reset()
+		return
+	}
+	answer := wire.Message{Kind: wire.Failed, ID: request.ID, Err: fault.New(CodeUnavailable, "%w", transport.ErrRefused)}
+	_, err = stream.Write(new(wire.Encoder).Encode(&answer).AppendTo(nil))
+	for stream.CloseWrite(); err == nil; {
+		_, err = frames.Next()
+	}
+}
+
+// unbudgeted suits a reader whose frames are small, and that holds a handshake's place.
+type unbudgeted struct{}
+
+func (unbudgeted) Reserve(int) bool { return true }
+func (unbudgeted) Release(int)      {}
