@@ -36,7 +36,7 @@ func TestRecordingRefusesABreakUnlessForced(t *testing.T) {
 	} {
 		baseline := filepath.Join(t.TempDir(), "baseline")
 		write(t, baseline, "a\nb\n")
-		err := reconcile(baseline, strings.Fields(c.facts), c.allowed)
+		err := reconcile(baseline, strings.Fields(c.facts), nil, c.allowed)
 		if left, _ := os.ReadFile(baseline); !errors.Is(err, c.want) || string(left) != c.left {
 			t.Errorf("%+v gave %v and left %q", c, err, left)
 		}
@@ -56,7 +56,7 @@ func judge(t *testing.T, file, source string, describe func() ([]string, error),
 		write(t, file, source)
 		facts, err := describe()
 		check(t, err)
-		return reconcile("baseline", facts, allowed)
+		return reconcile("baseline", facts, nil, allowed)
 	}
 	write(t, "baseline", "")
 	check(t, compare(source, permission{additions: true}))

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -152,4 +153,15 @@ func spellTuple(tuple *types.Tuple, variadic bool) string {
 		parts[last] = "..." + strings.TrimPrefix(parts[last], "[]")
 	}
 	return "(" + strings.Join(parts, ", ") + ")"
+}
+
+var unexportedMethods = regexp.MustCompile(`unexported(; unexported)+`)
+
+// sameButForUnexported is a [wideningJudge]. One unexported method keeps users
+// from implementing an interface, and how many more it has is nothing to them.
+func sameButForUnexported(gone, added []string) ([]string, error) {
+	once := func(fact string) string { return unexportedMethods.ReplaceAllString(fact, "unexported") }
+	return slices.DeleteFunc(slices.Clone(gone), func(fact string) bool {
+		return !slices.ContainsFunc(added, func(other string) bool { return once(other) == once(fact) })
+	}), nil
 }

@@ -31,6 +31,12 @@ var surfaces = map[string]func() ([]string, error){
 	},
 }
 
+var wideningJudges = map[string]wideningJudge{
+	"go":         sameButForUnexported,
+	"python":     pythonChecker("bindings/python/src").widened,
+	"typescript": typeScriptChecker("bindings/node/dist").widened,
+}
+
 func main() {
 	var allowed permission
 	flag.BoolVar(&allowed.additions, "record", false, "record additions")
@@ -41,7 +47,7 @@ func main() {
 	for name, describe := range surfaces {
 		facts, err := describe()
 		if err == nil {
-			err = reconcile("tests/compat/baselines/"+name+".txt", facts, allowed)
+			err = reconcile("tests/compat/baselines/"+name+".txt", facts, wideningJudges[name], allowed)
 		}
 		if err != nil {
 			fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)

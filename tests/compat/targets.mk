@@ -1,23 +1,29 @@
-# The public surfaces against their baselines, and the release build.
+# The public surfaces against their baselines, the first release's programs against today's
+# library, and the release build.
 
 COMPAT_TOOLS = build/compat/python
-COMPAT_ENV = PYTHON='$(abspath $(PY_BIN))/python' PYTHONPATH='$(abspath $(COMPAT_TOOLS))' CC='$(CC)'
+COMPAT_ENV = PYTHON='$(abspath $(PY_BIN))/python' PYTHONPATH='$(abspath $(COMPAT_TOOLS))' CC='$(CC)' TSC='$(abspath $(NODE_BIN))/tsc'
 PY_FOLDERS += tests/compat
 NODE_FOLDERS += tests/compat
 
-.PHONY: test-compat record-compat release release-amd64 release-arm64
+.PHONY: released-programs test-compat record-compat release release-amd64 release-arm64
 
 $(COMPAT_TOOLS)/installed: tests/compat/requirements.txt $(PY_BUILD)/installed
 	$(PY_INSTALL) --upgrade --target $(@D) -r $<
 	touch $@
 
-test-compat: library command node $(COMPAT_TOOLS)/installed
+released-programs: interop
+	CC='$(CC)' tests/compat/released/build.sh
+
+test-compat: released-programs $(COMPAT_TOOLS)/installed
 	$(CXX) -std=c++17 -fsyntax-only -Iinclude tests/compat/cpp/surface.cpp
 	$(COMPAT_ENV) $(GO) test -count=1 ./tests/compat
+	$(GO) test -count=1 ./tests/compat/released
 	$(COMPAT_ENV) $(GO) run ./tests/compat
 
-# Records additions. FORCE=1 also records removals and changes, which break users.
-record-compat: library command node $(COMPAT_TOOLS)/installed
+# Records additions and widened inputs. FORCE=1 also records removals and changes, which break users.
+record-compat: released-programs $(COMPAT_TOOLS)/installed
+	$(if $(filter 1,$(FORCE)),,$(GO) test -count=1 -run TypeChecks ./tests/compat/released)
 	$(COMPAT_ENV) $(GO) run ./tests/compat -record $(if $(filter 1,$(FORCE)),-force)
 
 RELEASE_CC_amd64 = x86_64-linux-gnu-gcc

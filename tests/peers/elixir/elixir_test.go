@@ -44,7 +44,7 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer func() { _ = os.RemoveAll(compiled) }() // What is left is in the temporary folder.
-	sources, _ := filepath.Glob("*.ex") // The pattern is valid.
+	sources, _ := filepath.Glob("*.ex")           // The pattern is valid.
 	output, err := exec.Command("elixirc", append([]string{"--warnings-as-errors", "-o", compiled}, sources...)...).CombinedOutput()
 	if err != nil {
 		panic(fmt.Sprintf("elixirc: %v\n%s", err, output))
