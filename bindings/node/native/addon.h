@@ -29,7 +29,7 @@ enum { MAX_ARGUMENTS = 9 };
 typedef struct addon {
     library lib;
     napi_ref to_error, to_type_error; /* They make errors of the copy's own classes. */
-    text strings[MAX_ARGUMENTS]; /* The current function's, by position. */
+    text strings[MAX_ARGUMENTS];      /* The current function's, by position. */
     text output;
 } addon;
 

@@ -13,6 +13,7 @@ export interface Receiver {
   done(failure: Failure | undefined, output?: any): void;
 }
 
+type Outcome = { failure: Failure | undefined; output: any };
 type Observer = (kind: EventKind, handle: Handle, level: number, data: any) => void;
 type Responder = (request: Handle, peer: Handle, input: unknown) => void;
 
@@ -24,23 +25,23 @@ export class Dispatcher {
   /** The items that calls and requests are sending. Each is closed when its handle ends. */
   readonly sources = new Map<Handle, Source>();
   readonly outgoing: OutgoingInterceptor[] = [];
-  /** A node that has a handler holds the process while it has peers, because they may call it. */
-  serves = false;
   readonly #watcher: Watcher;
-  readonly #observer: Observer;
   /** By the key that their events carry. The observer's is 0. */
   readonly #responders = new Map<number, Responder>();
   readonly #cancelCloseAtExit: () => void;
   #lastKey = 0;
   #refs = 0;
-  #hasPeers = false;
   #referenced = false;
   #draining = false;
   #closed: Promise<void> | undefined;
 
-  constructor(config: string, observer: Observer) {
+  /** The node holds the process while `mayBeCalled`, which is asked after each batch of events. */
+  constructor(
+    config: string,
+    private readonly observer: Observer,
+    private readonly mayBeCalled: () => boolean,
+  ) {
     load();
-    this.#observer = observer;
     this.#watcher = native.watcherOpen(config, () => this.#drain());
     ({ node: this.node, queue: this.queue } = this.#watcher);
     this.#cancelCloseAtExit = closeAtExit(() => native.watcherClose(this.#watcher));
@@ -50,11 +51,6 @@ export class Dispatcher {
     return this.#closed === undefined;
   }
 
-  set hasPeers(value: boolean) {
-    this.#hasPeers = value;
-    this.#updateRef();
-  }
-
   /** Gives `responder` the requests of whatever `register` registers. */
   onRequests(register: (queue: Handle, key: number) => void, responder: Responder): void {
     register(this.queue, this.#lastKey + 1);
@@ -62,26 +58,24 @@ export class Dispatcher {
   }
 
   /** Waits for the end of a call or an attempt to connect, and holds the process meanwhile. */
-  outcome(handle: Handle): Promise<{ failure: Failure | undefined; output: any }> {
+  outcome(handle: Handle): Promise<Outcome> {
     this.ref();
-    return new Promise((resolve) =>
-      this.receivers.set(handle, { done: (failure, output) => (this.unref(), resolve({ failure, output })) }),
-    );
+    return new Promise((resolve) => this.receivers.set(handle, new Waiter(this, resolve)));
   }
 
   /** Keeps the process alive until a matching `unref`. */
   ref(): void {
-    if (this.#refs++ === 0) this.#updateRef();
+    if (this.#refs++ === 0) this.updateRef();
   }
 
   unref(): void {
-    if (--this.#refs === 0 && !this.#draining) this.#updateRef();
+    if (--this.#refs === 0 && !this.#draining) this.updateRef();
   }
 
   /** Stops routing the events of a call or a request, and closes the items that it was sending. */
   forget(handle: Handle): void {
     this.receivers.delete(handle);
-    this.sources.get(handle)?.close();
+    if (this.sources.size > 0) this.sources.get(handle)?.close();
   }
 
   close(): Promise<void> {
@@ -96,8 +90,8 @@ export class Dispatcher {
     this.#cancelCloseAtExit();
   }
 
-  #updateRef(): void {
-    const needed = this.#refs > 0 || (this.#hasPeers && this.serves);
+  updateRef(): void {
+    const needed = this.#refs > 0 || this.mayBeCalled();
     if (this.#referenced !== needed) native.watcherRef(this.#watcher, (this.#referenced = needed));
   }
 
@@ -111,7 +105,7 @@ export class Dispatcher {
       this.#deliver(events[i], events[i + 1], events[i + 2], events[i + 3], events[i + 4]);
     }
     this.#draining = false;
-    this.#updateRef();
+    this.updateRef();
     return true;
   }
 
@@ -130,8 +124,20 @@ export class Dispatcher {
       case EventKind.Request:
         return this.#responders.get(key)?.(handle, detail, data);
       default:
-        if (key === 0) this.#observer(kind, handle, detail, data);
+        if (key === 0) this.observer(kind, handle, detail, data);
         else if (kind === EventKind.Close) this.#responders.delete(key);
     }
+  }
+}
+
+class Waiter implements Receiver {
+  constructor(
+    private readonly dispatcher: Dispatcher,
+    private readonly resolve: (outcome: Outcome) => void,
+  ) {}
+
+  done(failure: Failure | undefined, output: unknown): void {
+    this.dispatcher.unref();
+    this.resolve({ failure, output });
   }
 }

@@ -15,13 +15,14 @@ export class AlknetError extends Error {
   readonly details: any;
   readonly retryable: boolean;
   /** The peer sent it, as opposed to it arising here. */
-  readonly remote: boolean = false;
+  readonly remote: boolean;
 
   protected constructor(code: string, message = "", options: AlknetErrorOptions = {}) {
     super(message, "cause" in options ? { cause: options.cause } : undefined);
     this.code = code;
     this.details = options.details;
     this.retryable = options.retryable ?? ["TIMEOUT", "UNAVAILABLE", "OVER_CAPACITY"].includes(code);
+    this.remote = false;
   }
 
   override get name(): string {

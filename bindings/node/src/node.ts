@@ -58,9 +58,9 @@ export class Node extends Registrar {
   protected readonly host: Host;
 
   readonly #dispatcher: Dispatcher;
-  readonly #incoming: IncomingInterceptor[] = [];
   readonly #peers = new Map<Handle, Peer>();
   readonly #listeners = { connect: new Set<Function>(), disconnect: new Set<Function>(), log: new Set<Function>() };
+  #hasHandlers = false;
 
   constructor({ identityProvider, ...options }: NodeOptions = {}) {
     super();
@@ -73,13 +73,14 @@ export class Node extends Registrar {
     }
     const { interceptAll = false, ...config } = options;
     if (typeof interceptAll !== "boolean") throw new InvalidInputError('"interceptAll" must be a boolean');
-    this.#dispatcher = withOptions(config, (json) => new Dispatcher(json, this.#onEvent.bind(this)));
+    const mayBeCalled = (): boolean => this.#hasHandlers && this.#peers.size > 1; // One is the local peer.
+    this.#dispatcher = withOptions(config, (json) => new Dispatcher(json, this.#onEvent.bind(this), mayBeCalled));
     this.handle = this.#dispatcher.node;
     this.local = new Peer(this.#dispatcher, this.handle, {});
     this.#peers.set(this.handle, this.local);
     this.host = {
       dispatcher: this.#dispatcher,
-      incoming: this.#incoming,
+      incoming: [],
       peer: (handle) => this.#peers.get(handle) ?? this.#addPeer(handle),
       serve: (register, operation, handler) => this.#serve(this.host, register, operation, handler),
       reportFailure: (message, error) => this.#emit("log", { level: "error", message, error }),
@@ -111,7 +112,7 @@ export class Node extends Registrar {
 
   /** Runs around each handler, after the checks of access and schema. */
   interceptIncoming(interceptor: IncomingInterceptor): this {
-    this.#incoming.push(interceptor);
+    this.host.incoming.push(interceptor);
     return this;
   }
 
@@ -201,7 +202,7 @@ export class Node extends Registrar {
     this.#dispatcher.onRequests(register, (request, peer, input) =>
       new Request(host, operation, request, peer, input).start(handler),
     );
-    this.#dispatcher.serves = true;
+    this.#hasHandlers = true;
   }
 
   #serveIdentities(provider: IdentityProvider): void {
@@ -219,14 +220,9 @@ export class Node extends Registrar {
   #addPeer(handle: Handle): Peer {
     const info = describe<PeerInfo>(handle) ?? { state: "closed" };
     const peer = new Peer(this.#dispatcher, handle, info);
-    if (info.state !== "closed") this.#setPeer(handle, peer);
+    if (info.state !== "closed") this.#peers.set(handle, peer);
+    this.#dispatcher.updateRef();
     return peer;
-  }
-
-  #setPeer(handle: Handle, peer: Peer | undefined): void {
-    if (peer) this.#peers.set(handle, peer);
-    else this.#peers.delete(handle);
-    this.#dispatcher.hasPeers = this.#peers.size > 1; // One is the local peer.
   }
 
   #onEvent(kind: EventKind, handle: Handle, level: number, data: any): void {
@@ -234,13 +230,13 @@ export class Node extends Registrar {
       this.#emit("log", { level: LEVELS[level as keyof typeof LEVELS], message: data });
     } else if (kind === EventKind.Connect) {
       const peer = this.#peers.get(handle) ?? new Peer(this.#dispatcher, handle, data);
-      this.#setPeer(handle, peer);
+      this.#peers.set(handle, peer);
       peer.onConnect(data);
       this.#emit("connect", peer);
     } else if (kind === EventKind.Disconnect) {
       const peer = this.#peers.get(handle)!;
       if (!data.retryable) {
-        this.#setPeer(handle, undefined);
+        this.#peers.delete(handle);
         peer.onClose();
       }
       this.#emit("disconnect", peer, toError(data));

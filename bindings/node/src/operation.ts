@@ -25,7 +25,7 @@ export type IncomingInterceptor = Interceptor<Context>;
 /** @internal What operations need of their node. */
 export interface Host {
   readonly dispatcher: Dispatcher;
-  readonly incoming: readonly IncomingInterceptor[];
+  readonly incoming: IncomingInterceptor[];
   peer(handle: Handle): Peer;
   serve(register: (queue: Handle, key: number) => void, operation: Operation, handler: Handler): void;
   reportFailure(message: string, error: unknown): void;
@@ -54,6 +54,8 @@ export interface RequestInfo {
   forwards_to: string | null;
 }
 
+type RequestRef = { readonly host: Host; readonly operation: Operation; readonly handle: Handle };
+
 /** Holds the session that a request uses, since dropping it would close it. */
 const sessions = new WeakMap<Context, Session>();
 
@@ -64,17 +66,13 @@ export class Context {
   /** For a stream of items, this is what came before them. */
   readonly input: any;
 
-  readonly #host: Host;
-  readonly #operation: Operation;
-  readonly #request: Handle;
+  readonly #request: RequestRef;
   #fetched: { info: RequestInfo; at: number } | undefined;
   #controller: AbortController | undefined;
   #reason: Error | undefined;
 
   /** @internal */
-  constructor(host: Host, operation: Operation, request: Handle, peer: Peer, input: unknown) {
-    this.#host = host;
-    this.#operation = operation;
+  constructor(request: RequestRef, peer: Peer, input: unknown) {
     this.#request = request;
     this.peer = peer;
     this.input = input;
@@ -91,64 +89,64 @@ export class Context {
 
   /** Invokes operations within this one's reach, with its authority and never its caller's. */
   get env(): Target {
-    return new Target(this.#host.dispatcher, this.#request);
+    return new Target(this.#request.host.dispatcher, this.#request.handle);
   }
 
   /** The caller's ID for the request. */
   get requestId(): string {
-    return this.#fetch().info.id;
+    return this.fetch().info.id;
   }
 
   /** The ID of the request that invoked this one. */
   get parentId(): string | null {
-    return this.#fetch().info.parent_id;
+    return this.fetch().info.parent_id;
   }
 
   /** The name that the operation is registered under. */
   get operation(): string {
-    return this.#operation.name;
+    return this.#request.operation.name;
   }
 
   get provenance(): "local" | "session" {
-    return this.#fetch().info.provenance;
+    return this.fetch().info.provenance;
   }
 
   /** Who the request was checked as. For a nested call, that is its parent's authority. */
   get caller(): Required<Identity> | null {
-    return this.#fetch().info.caller;
+    return this.fetch().info.caller;
   }
 
   /** Whether the request is a nested call. Nothing else can make it so. */
   get internal(): boolean {
-    return this.#fetch().info.internal;
+    return this.fetch().info.internal;
   }
 
   /** Whether the request gets no answer, so that the handler's output is dropped. */
   get isCast(): boolean {
-    return this.#fetch().info.is_cast;
+    return this.fetch().info.is_cast;
   }
 
   /** What the caller sent beside the input. */
   get meta(): Record<string, any> {
-    return (this.#fetch().info.meta ??= {});
+    return (this.fetch().info.meta ??= {});
   }
 
   /** The time until the deadline, or undefined if there is none. */
   get timeLeftMs(): number | undefined {
-    const { info, at } = this.#fetch();
+    const { info, at } = this.fetch();
     return info.timeout_ms === null ? undefined : Math.max(0, info.timeout_ms - (performance.now() - at));
   }
 
   /** Returns one of the operation's own `capabilities`, and throws if it has none of that name. */
   capability(name: string): Secret {
-    const secret = this.#operation.capabilities?.get(name);
+    const secret = this.#request.operation.capabilities?.get(name);
     if (!secret) throw new RangeError(`the operation has no capability ${JSON.stringify(name)}`);
     return secret;
   }
 
   /** Returns an empty session, with no more authority or reach than this operation has. */
   newSession(): Session {
-    return new Session(this.#host, this.#request);
+    return new Session(this.#request.host, this.#request.handle);
   }
 
   /** Lets this request's nested calls, and theirs in turn, reach the session's operations. */
@@ -156,7 +154,7 @@ export class Context {
     // Another copy of the package may have a library of its own, whose handles mean something else here.
     if (!(session instanceof Session)) throw new TypeError("session must be a Session of this copy of alknet");
     // One that is closed has no operations.
-    if (session.handle) native.useSession(this.#request, session.handle);
+    if (session.handle) native.useSession(this.#request.handle, session.handle);
     sessions.set(this, session);
   }
 
@@ -171,9 +169,10 @@ export class Context {
     this.#controller?.abort(reason);
   }
 
-  #fetch(): { info: RequestInfo; at: number } {
+  /** @internal */
+  fetch(): { info: RequestInfo; at: number } {
     if (!this.#fetched) {
-      const info = describe<RequestInfo>(this.#request);
+      const info = describe<RequestInfo>(this.#request.handle);
       if (!info) throw new Error("the request has ended; read its context before");
       this.#fetched = { info, at: performance.now() };
     }

@@ -10,53 +10,54 @@ import { sendItems } from "./send.js";
 import { isThenable, refuseIterator, Source } from "./source.js";
 import { Inbox } from "./subscription.js";
 
+// Users never see one, so it does without #private members, which would add to the cost of every request.
 export class Request implements Receiver {
   /** Whether the handler has reached the end of its items. */
   protected streamed = false;
-  readonly #context: Context;
-  readonly #inbox: Inbox | undefined;
-  #emitted = false;
+  private readonly context: Context;
+  private readonly inbox: Inbox | undefined;
+  private emitted = false;
 
   constructor(
-    protected readonly host: Host,
-    protected readonly operation: Operation,
-    protected readonly handle: Handle,
+    readonly host: Host,
+    readonly operation: Operation,
+    readonly handle: Handle,
     peer: Handle,
     input: unknown,
   ) {
-    this.#context = new Context(host, operation, handle, host.peer(peer), input);
-    this.#inbox = operation.receives ? new Inbox(host.dispatcher, handle) : undefined;
+    this.context = new Context(this, host.peer(peer), input);
+    this.inbox = operation.receives ? new Inbox(host.dispatcher, handle) : undefined;
   }
 
   /** A handler that returns its output at once is answered at once, with no promise made. */
   start(handler: Handler): void {
-    const inbox = this.#inbox;
+    const inbox = this.inbox;
     if (this.operation.emits || inbox) {
-      const moved = (): boolean => this.#emitted || !!inbox?.received;
-      return this.intercept(guardRetries(moved, () => this.#stream(handler)));
+      const moved = (): boolean => this.emitted || !!inbox?.received;
+      return this.intercept(guardRetries(moved, () => this.stream(handler)));
     }
-    const context = this.#context;
+    const context = this.context;
     if (this.host.incoming.length > 0) return this.intercept(() => handler(context.input, context));
     try {
       const result = handler(context.input, context);
-      if (isThenable(result)) void this.#finish(result);
-      else this.#respond(result);
+      if (isThenable(result)) void this.finish(result);
+      else this.respond(result);
     } catch (error) {
-      this.#fail(error);
+      this.fail(error);
     }
   }
 
   item(value: unknown): void {
-    this.#inbox?.item(value);
+    this.inbox?.item(value);
   }
 
   done(failure: Failure | undefined): void {
-    if (failure) this.#context.abort(toError(failure));
-    this.#inbox?.done(failure);
+    if (failure) this.context.abort(toError(failure));
+    this.inbox?.done(failure);
   }
 
   protected intercept(attempt: () => unknown): void {
-    void this.#finish(intercept(this.host.incoming, this.#context, attempt));
+    void this.finish(intercept(this.host.incoming, this.context, attempt));
   }
 
   protected encode(output: unknown): string {
@@ -69,8 +70,8 @@ export class Request implements Receiver {
     return !(error instanceof UnavailableError && failures.has(error));
   }
 
-  async #stream(handler: Handler): Promise<unknown> {
-    const [{ dispatcher }, context, inbox] = [this.host, this.#context, this.#inbox];
+  private async stream(handler: Handler): Promise<unknown> {
+    const [{ dispatcher }, context, inbox] = [this.host, this.context, this.inbox];
     // Leaving the loop over its items aborts nothing: the handler may answer early.
     const input = inbox ? { [Symbol.asyncIterator]: () => ({ next: () => inbox.read() }) } : context.input;
     const result = await handler(input, context);
@@ -78,33 +79,33 @@ export class Request implements Receiver {
     const source = new Source(result as Items);
     // The request may have ended while the handler was making its source.
     if (!dispatcher.receivers.has(this.handle)) source.close();
-    const encodeItem = (item: unknown): string => ((this.#emitted = true), encodeOutput(item));
+    const encodeItem = (item: unknown): string => ((this.emitted = true), encodeOutput(item));
     await sendItems(dispatcher, this.handle, source, native.tryEmit, encodeItem);
     this.streamed = true;
     return undefined;
   }
 
-  async #finish(result: PromiseLike<unknown>): Promise<void> {
+  private async finish(result: PromiseLike<unknown>): Promise<void> {
     this.host.dispatcher.receivers.set(this.handle, this);
     try {
       const output = await result;
-      if (!this.operation.emits) this.#respond(output);
+      if (!this.operation.emits) this.respond(output);
       else if (this.streamed) native.complete(this.handle);
       else throw new Error("an interceptor hid the failure of a stream, which would look complete");
     } catch (error) {
-      this.#fail(error);
+      this.fail(error);
     }
     this.host.dispatcher.forget(this.handle); // An interceptor may not have waited for the items.
-    this.#inbox?.abort(() => new AbortError("the request has ended"));
+    this.inbox?.abort(() => new AbortError("the request has ended"));
   }
 
-  #respond(output: unknown): void {
+  private respond(output: unknown): void {
     refuseIterator(output);
     native.respond(this.handle, this.encode(output));
   }
 
   /** Any error but an AlknetError may hold secrets, and is only logged. */
-  #fail(error: unknown): void {
+  private fail(error: unknown): void {
     try {
       if (error instanceof AlknetError && this.passesOn(error)) {
         const details = error.details === undefined ? undefined : encode(error.details, "the details");
@@ -116,7 +117,7 @@ export class Request implements Receiver {
     }
     native.fail(this.handle, "INTERNAL", "internal error", false);
     // Throwing an AbortError is how most code heeds its signal.
-    if (!this.#context.abortReason || (error as Error | undefined)?.name !== "AbortError") {
+    if (!this.context.abortReason || (error as Error | undefined)?.name !== "AbortError") {
       this.host.reportFailure(`the handler of ${this.operation.name} failed`, error);
     }
   }

@@ -1,26 +1,28 @@
 /** The consumer's end of a stream of items. */
 
+import { abortedBy, onAbort } from "./abort.js";
+import type { Dispatcher, Receiver } from "./dispatcher.js";
 import { type Failure, toError } from "./errors.js";
 import { type Handle, native } from "./native.js";
-import type { Receiver, Dispatcher } from "./dispatcher.js";
-import { abortedBy, onAbort } from "./abort.js";
+
+/** It runs in the reader, whose stack the error then has. */
+type MakeError = () => unknown;
 
 /** @internal Unread items. The dispatcher holds this and not the Subscription, so that can be dropped. */
 export class Inbox implements Receiver {
   /** Whether any item has come. */
   received = false;
+  ended = false;
+  /** Takes the call's end in place of the reader, if interceptors stand between. */
+  onEnd: ((error?: MakeError) => void) | undefined;
   readonly #dispatcher: Dispatcher;
   #handle: Handle;
   #items: unknown[] = [];
   #next = 0;
-  #ended = false;
-  /** Makes what follows the last item. It runs in the reader, whose stack the error then has. */
-  #error: (() => unknown) | undefined;
+  #error: MakeError | undefined;
   #waiting: Promise<void> | undefined;
   #wake: (() => void) | undefined;
   #unwatch: (() => void) | undefined;
-  /** Takes the end from the library in place of the reader, if interceptors stand between. */
-  #finish: ((error: (() => unknown) | undefined) => void) | undefined;
 
   /** A request's items start to come at the first read. A call's start at `attach`. */
   constructor(dispatcher: Dispatcher, request: Handle = 0) {
@@ -33,30 +35,12 @@ export class Inbox implements Receiver {
     this.#handle = handle;
     this.#dispatcher.receivers.set(handle, this);
     native.readAhead(handle);
-    if (this.#ended) native.abort(handle);
+    if (this.ended) native.abort(handle);
     else this.#unwatch = signal && onAbort(signal, () => this.abort(() => abortedBy(signal)));
   }
 
-  /** Settles at the call's end, which the reader then hears of only through `endWith`. */
-  async finished(): Promise<void> {
-    if (this.#ended) return;
-    const error = await new Promise<(() => unknown) | undefined>((resolve) => (this.#finish = resolve));
-    if (error) throw error();
-  }
-
-  endWith(interceptors: Promise<unknown>): void {
-    const end = (error?: () => unknown): void => {
-      native.abort(this.#handle); // An interceptor may not have waited for the call.
-      if (!this.#ended) this.#end(error);
-    };
-    interceptors.then(
-      () => end(),
-      (error: unknown) => end(() => error),
-    );
-  }
-
   item(value: unknown): void {
-    if (this.#ended) return;
+    if (this.ended) return;
     this.received = true;
     this.#items.push(value);
     this.#wake?.();
@@ -64,22 +48,31 @@ export class Inbox implements Receiver {
 
   done(failure: Failure | undefined): void {
     const error = failure && (() => toError(failure));
-    if (this.#finish) this.#finish(error);
-    else if (!this.#ended) this.#end(error);
+    if (this.onEnd) this.onEnd(error);
+    else this.end(error);
   }
 
-  abort(error?: () => unknown): void {
+  /** Adds the end after the unread items, unless there is one. */
+  end(error?: MakeError): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.#error = error;
+    this.#wake?.();
+  }
+
+  abort(error?: MakeError): void {
     native.abort(this.#handle);
     this.#unwatch?.();
     this.#items = [];
     this.#next = 0;
-    this.#finish?.(error);
-    this.#end(error);
+    this.onEnd?.(error);
+    this.end();
+    this.#error = error;
   }
 
   async read(): Promise<IteratorResult<any, undefined>> {
     while (this.#next === this.#items.length) {
-      if (this.#ended) {
+      if (this.ended) {
         const error = this.#error;
         this.#error = undefined;
         this.#unwatch?.();
@@ -91,12 +84,6 @@ export class Inbox implements Receiver {
     const value = this.#items[this.#next];
     this.#items[this.#next++] = undefined;
     return { done: false, value };
-  }
-
-  #end(error: (() => unknown) | undefined): void {
-    this.#ended = true;
-    this.#error = error;
-    this.#wake?.();
   }
 
   /** Only a reader that waits holds the process. */

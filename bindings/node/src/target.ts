@@ -14,6 +14,7 @@ import { Inbox, Subscription } from "./subscription.js";
 
 /** Bounds a batch's calls while interceptors have them, where the library cannot count them. */
 const MAX_INTERCEPTED = 1024;
+const CUT_STREAM = "an interceptor hid the failure of a stream, or did not wait for its end";
 
 /** @internal What the user asked for. Interceptors may make several attempts at it. */
 export interface Call {
@@ -70,7 +71,7 @@ export class Target {
   batch(calls: Iterable<BatchCall>, options?: CallOptions): Promise<PromiseSettledResult<any>[]> {
     const batch = new Batch();
     const limit = this.#dispatcher.outgoing.length > 0 ? MAX_INTERCEPTED : Infinity;
-    return batch.run(calls, limit, ([operation, input]) =>
+    return batch.run(calls, limit, (operation, input) =>
       this.exchange({ shape: "call", operation, input, options, batch }),
     );
   }
@@ -84,7 +85,7 @@ export class Target {
 
   async #attempt(call: Call): Promise<unknown> {
     const { options, source, batch } = call;
-    const handle = batch ? await batch.start((pending) => this.#start(call, pending)) : this.#start(call);
+    const handle = this.#start(call) || (await batch!.retry(() => this.#start(call)));
     const signal = options?.signal;
     const unwatch = signal && onAbort(signal, () => native.abort(handle));
     let thrown: [unknown] | undefined;
@@ -101,30 +102,35 @@ export class Target {
     const { source } = call;
     const inbox = new Inbox(this.#dispatcher);
     const fail = (error: unknown): void => inbox.abort(() => error);
+    let handle: Handle = 0;
     const start = (given: Call): void => {
-      const handle = this.#start(given);
-      inbox.attach(handle, given.options?.signal);
+      inbox.attach((handle = this.#start(given)), given.options?.signal);
       if (source) this.#sendAll(handle, source).catch(fail);
+    };
+    const end = (error?: () => unknown): void => {
+      native.abort(handle); // An interceptor may not have waited for the call.
+      inbox.end(error);
+      source?.close();
     };
     if (this.#dispatcher.outgoing.length > 0) {
       let whole = false;
       const attempt = async (changed: Call): Promise<void> => {
         whole = false;
         start(changed);
-        await inbox.finished();
+        const error = !inbox.ended && (await new Promise<(() => unknown) | undefined>((ends) => (inbox.onEnd = ends)));
+        if (error) throw error();
         whole = true;
       };
       const moved = (): boolean => inbox.received || !!source?.started;
-      const intercepted = this.#intercept(call, guardRetries(moved, attempt)).then(() => {
-        if (!whole) throw new InternalError("an interceptor hid the failure of a stream, or did not wait for its end");
-      });
-      inbox.endWith(intercepted.finally(() => source?.close()));
+      this.#intercept(call, guardRetries(moved, attempt)).then(
+        () => end(whole ? undefined : () => new InternalError(CUT_STREAM)),
+        (error: unknown) => end(() => error),
+      );
     } else {
       try {
         start(call);
       } catch (error) {
-        fail(error);
-        source?.close();
+        end(() => error);
       }
     }
     return new Subscription(inbox);
@@ -144,16 +150,24 @@ export class Target {
     if (whole) native.closeSend(call);
   }
 
-  #start({ shape, operation, input, options }: Call, pending = 0): Handle {
+  /** Returns 0 for a call of a batch that has to wait. */
+  #start({ shape, operation, input, options, batch }: Call): Handle {
     const { queue } = this.#dispatcher;
-    const start = native[shape];
     const json = encode(input, "the input");
-    if (options === undefined) return start(this.#handle, queue, operation, json, pending);
-    const { signal, timeoutMs, meta, token, continueRunning, ...unknown } = options;
-    for (const key in unknown) throw new TypeError(`unknown option ${JSON.stringify(key)}`);
-    throwIfAborted(signal);
-    const metaJSON = meta && encode(meta, "meta");
-    const timeout = toTimeout(timeoutMs);
-    return start(this.#handle, queue, operation, json, pending, timeout, metaJSON, token, !!continueRunning);
+    const pending = batch?.pending ?? 0;
+    const handle =
+      options === undefined
+        ? native[shape](this.#handle, queue, operation, json, pending)
+        : native[shape](this.#handle, queue, operation, json, pending, ...toArguments(options));
+    if (batch && handle) batch.pending++;
+    return handle;
   }
+}
+
+function toArguments(options: CallOptions): [number, string | undefined, string | undefined, boolean] {
+  const { signal, timeoutMs, meta, token, continueRunning, ...unknown } = options;
+  for (const key in unknown) throw new TypeError(`unknown option ${JSON.stringify(key)}`);
+  throwIfAborted(signal);
+  const metaJSON = meta && encode(meta, "meta");
+  return [toTimeout(timeoutMs), metaJSON, token, !!continueRunning];
 }

@@ -139,7 +139,7 @@ export class Peer {
   }
 
   batch(calls: Iterable<BatchCall>, options?: CallOptions): Promise<PromiseSettledResult<any>[]> {
-    return new Batch().run(calls, BATCH_WINDOW, ([operation, input]) => this.call(operation, input, options));
+    return new Batch().run(calls, BATCH_WINDOW, (operation, input) => this.call(operation, input, options));
   }
 
   async operations(options?: CallOptions): Promise<OperationSummary[]> {
