@@ -45,6 +45,9 @@ void bridge_note_host_mask(void) {
 }
 
 void bridge_use_host_mask(void) {
+    static _Thread_local const void *thread_mask; /* The runtime's record of it. */
     uint64_t mask = atomic_load_explicit(&host_mask, memory_order_relaxed);
-    goUseHostMask(&mask);
+    if (!thread_mask || memcmp(thread_mask, &mask, MASK_SIZE)) {
+        thread_mask = (const void *)goUseHostMask(&mask);
+    }
 }

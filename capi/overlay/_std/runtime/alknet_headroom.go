@@ -19,7 +19,39 @@ const (
 // hasHeadroom relies on all other stacks being in the heap.
 func hasHeadroom(s stack) bool { return debug.efence == 0 && spanOf(s.lo) == nil }
 
+// spareStacks are of the least size. The goroutines that run callbacks come and go in bursts.
+var spareStacks struct {
+	lock   mutex
+	count  int
+	stacks [64]stack
+}
+
+func takeSpareStack() (s stack, ok bool) {
+	lock(&spareStacks.lock)
+	if ok = spareStacks.count > 0; ok {
+		spareStacks.count--
+		s = spareStacks.stacks[spareStacks.count]
+	}
+	unlock(&spareStacks.lock)
+	return s, ok
+}
+
+func keepSpareStack(s stack) (kept bool) {
+	lock(&spareStacks.lock)
+	if kept = spareStacks.count < len(spareStacks.stacks); kept {
+		spareStacks.stacks[spareStacks.count] = s
+		spareStacks.count++
+	}
+	unlock(&spareStacks.lock)
+	return kept
+}
+
 func allocWithHeadroom(size uintptr) stack {
+	if size == leastStackWithHeadroom {
+		if s, ok := takeSpareStack(); ok {
+			return s
+		}
+	}
 	base, errno := mmap(nil, headroom+size, _PROT_READ|_PROT_WRITE, _MAP_ANON|_MAP_PRIVATE, -1, 0)
 	if errno != 0 {
 		throw("out of memory (stack with headroom)")
@@ -31,7 +63,9 @@ func allocWithHeadroom(size uintptr) stack {
 }
 
 func freeWithHeadroom(s stack) {
-	munmap(add(nil, s.lo-headroom), headroom+s.hi-s.lo)
+	if size := s.hi - s.lo; size != leastStackWithHeadroom || !keepSpareStack(s) {
+		munmap(add(nil, s.lo-headroom), headroom+size)
+	}
 }
 
 func malgWithHeadroom(size int32) *g {

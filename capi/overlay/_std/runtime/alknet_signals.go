@@ -37,14 +37,15 @@ func resetBeforeExec(sig uint32) bool {
 }
 
 //go:linkname abiUseHostMask github.com/alknet-go/alknet/capi/abi.useHostMask
-var abiUseHostMask func(mask unsafe.Pointer)
+var abiUseHostMask func(mask unsafe.Pointer) uintptr
 
 func init() { abiUseHostMask = useHostMask }
 
 // useHostMask gives this thread the host's signal mask until it stops running
 // this goroutine, so that a run of callbacks changes the mask only twice. It is
-// called from C, and so cannot move to another thread meanwhile.
-func useHostMask(mask unsafe.Pointer) {
+// called from C, and so cannot move to another thread meanwhile. It returns the
+// address of this thread's record of its mask, which lasts as long as the thread.
+func useHostMask(mask unsafe.Pointer) uintptr {
 	gp := getg()
 	if !hasHeadroom(gp.stack) {
 		mcall(moveToHeadroom)
@@ -53,6 +54,7 @@ func useHostMask(mask unsafe.Pointer) {
 		gp.m.sigmask = wanted
 		msigrestore(wanted)
 	}
+	return uintptr(unsafe.Pointer(&gp.m.sigmask))
 }
 
 // dropHostMask runs when mp gives up its goroutine. A locked thread will get the same one back.
