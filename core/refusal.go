@@ -2,25 +2,20 @@ package core
 
 import (
 	"context"
-	"time"
 
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/transport"
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
-const (
-	// refusalTimeout bounds the wait for a refused peer to ask, and to read the answer.
-	refusalTimeout = 5 * time.Second
-	// These have room for any request to negotiate.
-	maxRefusedFrame, maxRefusedDepth = 128 << 10, 512
-)
+// These have room for any request to negotiate.
+const maxRefusedFrame, maxRefusedDepth = 128 << 10, 512
 
 // turnAway closes a connection for which there was no room after its handshake.
 // TLS and Unix sockets cannot carry a reason, so the peer gets that as the
 // answer to its first request, which for a dialer is the one to negotiate.
 func (l *Listener) turnAway(conn transport.Conn) {
-	ctx, cancel := context.WithTimeout(l.accepting, min(refusalTimeout, l.node.config.Limits.StallTimeout))
+	ctx, cancel := context.WithTimeout(l.accepting, l.transportOptions().HandshakeTimeout)
 	defer cancel()
 	end := conn.Close
 	if refuser, ok := conn.(transport.Refuser); ok {
@@ -44,7 +39,7 @@ func (l *Listener) turnAway(conn transport.Conn) {
 // refuseRequest answers a stream's first request. It reads on to the end, since
 // closing a socket with unread input can destroy the answer.
 func refuseRequest(stream transport.Stream) {
-	frames := wire.Reader{Source: stream, Budget: unbudgeted{}, MaxFrame: maxRefusedFrame, StallTimeout: refusalTimeout}
+	frames := wire.Reader{Source: stream, Budget: unbudgeted{}, MaxFrame: maxRefusedFrame, StallTimeout: handshakeTimeout}
 	defer frames.Close()
 	var request wire.Message
 	body, err := frames.Next()

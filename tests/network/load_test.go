@@ -5,6 +5,7 @@ package network
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"net"
 	"net/url"
 	"os"
@@ -12,7 +13,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/quic-go/quic-go"
 
@@ -55,55 +55,69 @@ func TestLoadOfSimultaneousDials(t *testing.T) {
 	}
 }
 
-// A deafConn receives nothing, or only Retry packets, so that no handshake on it finishes.
+// A deafConn gives up at the listener's first answer, unless that is a Retry and it follows those.
 type deafConn struct {
 	net.PacketConn
-	hearsRetry bool
+	followsRetry bool
+	giveUp       func()
 }
 
 func (c deafConn) ReadFrom(p []byte) (int, net.Addr, error) {
 	for {
 		const retry = 0xf0
-		if n, from, err := c.PacketConn.ReadFrom(p); err != nil || c.hearsRetry && p[0]&retry == retry {
+		if n, from, err := c.PacketConn.ReadFrom(p); err != nil || c.followsRetry && p[0]&retry == retry {
 			return n, from, err
 		}
+		c.giveUp()
+	}
+}
+
+// abandonHandshake begins one with port 4433, and leaves it without a word.
+func abandonHandshake(t *testing.T, followsRetry bool) {
+	udp, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Error(err)
+		return
+	}
+	ctx, giveUp := context.WithCancel(t.Context())
+	defer giveUp()
+	deaf := &quic.Transport{Conn: deafConn{udp, followsRetry, giveUp}}
+	defer func() { _, _ = deaf.Close(), udp.Close() }()
+	config := &tls.Config{ServerName: "localhost", NextProtos: []string{"alknet/call"}, CurvePreferences: []tls.CurveID{tls.X25519}}
+	_, err = deaf.Dial(ctx, &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 4433}, config, &quic.Config{HandshakeIdleTimeout: patience})
+	if !errors.Is(err, context.Canceled) {
+		t.Error("the listener did not answer:", err)
 	}
 }
 
 func TestLoadOfUnfinishedQUICHandshakes(t *testing.T) {
-	const handshakes = 5000 // Without a bound they take over 300 MB.
+	const rounds, perRound = 50, 100
 	for name, c := range map[string]struct {
-		hearsRetry bool
-		most       int
-	}{"unvalidated": {false, 40 << 20}, "validated": {true, 130 << 20}} {
+		followsRetry bool
+		most         int
+	}{"unvalidated": {false, 30 << 20}, "validated": {true, 100 << 20}} {
 		isolated(t, name, func(t *testing.T) {
+			t.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true")
 			address, _ := startServer(t, "quic://127.0.0.1:4433", "", 0)
 			client := newNode(t, core.Config{})
 			observer, err := client.Connect(t.Context(), address)
 			check(t, err)
 			before, peak := memory(t, observer), 0
-
-			udp, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
-			check(t, err)
-			deaf := &quic.Transport{Conn: deafConn{udp, c.hearsRetry}}
-			defer func() { _, _ = deaf.Close(), udp.Close() }()
-			config := &tls.Config{ServerName: "localhost", NextProtos: []string{"alknet/call"}}
-			for i := 1; i <= handshakes; i++ {
-				go func() {
-					ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-					defer cancel()
-					_, _ = deaf.Dial(ctx, &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 4433}, config, nil)
-				}()
-				if i%250 == 0 { // This also paces them, so that few are lost on the way.
+			for round := range rounds {
+				var dialing sync.WaitGroup
+				for range perRound {
+					dialing.Go(func() { abandonHandshake(t, c.followsRetry) })
+				}
+				honest, err := client.Connect(t.Context(), address)
+				dialing.Wait()
+				check(t, err)
+				honest.Close()
+				if round%5 == 4 {
 					peak = max(peak, memory(t, observer)-before)
 				}
-				if i%2500 == 0 {
-					_, err = client.Connect(t.Context(), address)
-					check(t, err)
-				}
 			}
-			if t.Logf("%d MiB", peak>>20); peak > c.most || peak < c.most/10 {
-				t.Fatalf("the handshakes took %d MiB", peak>>20)
+			if t.Logf("the handshakes took %d MiB", peak>>20); peak > c.most {
+				t.Fail()
 			}
 		})
 	}
