@@ -206,12 +206,14 @@ OF_HANDLE(close_send, LIB(close_send)(handle, NULL))
 OF_HANDLE(complete, LIB(complete)(handle, NULL))
 OF_HANDLE(read_ahead, LIB(read_ahead)(handle))
 
+/* These run for each item, where parsing a format would show. */
 #define OF_VALUE(name, call)                                                                       \
     METHOD(name) {                                                                                 \
-        number handle;                                                                             \
+        PyObject *first, *second;                                                                  \
         alknet_bytes value;                                                                        \
-        PARSE("KO&", &handle, to_bytes, &value);                                                   \
-        return from_status(call);                                                                  \
+        TRY(PyArg_UnpackTuple(args, #name, 2, 2, &first, &second) && to_bytes(second, &value));    \
+        number handle = PyLong_AsUnsignedLongLong(first);                                          \
+        return PyErr_Occurred() ? NULL : from_status(call);                                        \
     }
 
 OF_VALUE(respond, LIB(respond)(handle, value, NULL))
@@ -430,8 +432,17 @@ static PyObject *take_event(const alknet_event **next) {
         *next = event->next;
     }
     number detail = event->kind == ALKNET_EVENT_LOG ? (number)event->level : event->peer;
-    return Py_BuildValue("(iKKKN)", (int)event->kind, (number)(uintptr_t)event->user_data,
-                         (number)event->handle, detail, data);
+    number fields[] = {event->kind, (uintptr_t)event->user_data, event->handle, detail};
+    /* Py_BuildValue would spend more on its format than on the tuple. */
+    PyObject *tuple = data ? PyTuple_New(5) : NULL;
+    for (Py_ssize_t i = 0; tuple && i < 5; i++) {
+        PyObject *field = i < 4 ? PyLong_FromUnsignedLongLong(fields[i]) : Py_NewRef(data);
+        if (!field || PyTuple_SetItem(tuple, i, field) < 0) {
+            Py_CLEAR(tuple);
+        }
+    }
+    Py_XDECREF(data);
+    return tuple;
 }
 
 METHOD(drain) {
