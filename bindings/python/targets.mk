@@ -31,9 +31,8 @@ $(PY_PACKAGE)/_native.abi3.so: bindings/python/native/module.c bindings/library.
 	mkdir -p $(@D)
 	$(CC) $(C_STRICT) $(CFLAGS) -shared -fPIC -Iinclude -isystem "$(call py_path,include)" $< -o $@ -ldl
 
-# Many of the tests mostly wait, so there are more workers than cores.
 test-python: python
-	$(PY_BIN)/pytest -q -n $$(($(JOBS) < 6 ? $(JOBS) + 2 : 8)) --dist worksteal --ignore bindings/python/tests/test_package.py
+	$(PY_BIN)/pytest -q -n $(JOBS) --maxprocesses 8 --dist worksteal --ignore bindings/python/tests/test_package.py
 
 test-python-package: wheel
 	$(PY_BIN)/pytest -q --noconftest bindings/python/tests/test_package.py
