@@ -9,10 +9,10 @@ import (
 )
 
 func TestQuietPeerOutlastsTheTimeouts(t *testing.T) {
-	limits := core.Limits{IdleTimeout: 600 * time.Millisecond, StallTimeout: 300 * time.Millisecond}
+	limits := core.Limits{IdleTimeout: 1200 * time.Millisecond, StallTimeout: time.Second}
 	inEveryRole(t, limits, func(t *testing.T, s session) {
 		// Reading answers the pings, and the library's shape must get nothing else.
-		ends := time.AfterFunc(900*time.Millisecond, func() { _ = s.peer.Cast(t.Context(), "rpcex/notify", raw(`{}`)) })
+		ends := time.AfterFunc(1500*time.Millisecond, func() { _ = s.peer.Cast(t.Context(), "rpcex/notify", raw(`{}`)) })
 		defer ends.Stop()
 		if s.shape == specified {
 			s.expect("heartbeat").has("meta", "{}").field("ts")

@@ -34,13 +34,15 @@ func (l *Link) watchDelivery() {
 
 func (l *Link) checkDelivery() {
 	l.mu.Lock()
-	expectsAnswers := l.pinged || l.beating
+	beating, expectsPongs := l.beating, l.pinged && l.allowed == 0
 	l.mu.Unlock()
 	tcp, ok := l.raw().(*net.TCPConn)
-	if !ok || expectsAnswers { // The reader notices that peer's silence, so the checks end for good.
+	if !ok || beating { // The reader notices that peer's silence, so the checks end for good.
 		return
 	}
-	l.watching.Store(false)
+	if l.watching.Store(false); expectsPongs { // The reader notices here too, until AllowSilence. Each ping checks again.
+		return
+	}
 	writing := l.writing.Load() != 0
 	switch d := deliveryOf(tcp); {
 	case l.lifetime.Err() != nil:
