@@ -18,7 +18,8 @@ static _Atomic alknet_handle server;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* Guards orders. */
 static order *orders;
 
-void pass_on(alknet_handle request, const alknet_error *error) {
+/* The scenarios are to see each error as this client got it. */
+static void pass_on(alknet_handle request, const alknet_error *error) {
     alknet_fail(request, error->code.data, error->message, error->retryable, error->details, NULL);
 }
 

@@ -8,6 +8,5 @@
 alknet_status relay_register(alknet_handle node, alknet_error **error);
 
 /* Ends a request with the error of a call that it made. */
-void pass_on(alknet_handle request, const alknet_error *error);
 
 #endif

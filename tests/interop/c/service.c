@@ -112,7 +112,7 @@ static void call_on(alknet_handle target, const alknet_event *e, bool continue_r
     alknet_error *error;
     if (alknet_call_async(target, operation, json_member(e->data, "input"), &options, &receiver,
                           &j->call, &error) != ALKNET_OK) {
-        pass_on(e->handle, error);
+        alknet_fail_from(e->handle, error, NULL);
         alknet_error_free(error);
         job_free(j);
     }
@@ -159,7 +159,7 @@ static void hidden(const alknet_event *e) {
 static void called_back(const alknet_event *e) {
     job *j = e->user_data;
     if (e->error) {
-        pass_on(j->request, e->error);
+        alknet_fail_from(j->request, e->error, NULL);
     } else {
         alknet_respond(j->request, e->data, NULL);
     }
