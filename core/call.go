@@ -29,14 +29,10 @@ type destination struct {
 }
 
 func (p *Peer) destination() destination {
-	switch {
-	case p == nil:
+	if p == nil {
 		return destination{}
-	case p.route != nil:
-		return destination{node: p.node, route: p.route}
-	default:
-		return destination{node: p.node, route: p.current().endpoint}
 	}
+	return destination{node: p.node, route: p.current().route}
 }
 
 func (r *Request) destination() destination {

@@ -93,3 +93,29 @@ func TestCastsThatAreRefusedWhileDecodedReturnTheirCredit(t *testing.T) {
 		})
 	}
 }
+
+func TestCastCreditReturnsWhileTheBudgetIsFull(t *testing.T) {
+	s := newService(t, core.Config{Limits: core.Limits{MaxInFlight: 2000, MaxConnectionBytes: 1 << 20}})
+	p := s.dial(t)
+	for full := false; !full; {
+		select {
+		case <-s.hanging:
+		case err := <-hang(t.Context(), p):
+			failsWith(t, err, core.CodeOverCapacity)
+			full = true
+		}
+	}
+	for range 1001 {
+		check(t, p.Cast(t.Context(), "t/echo", 1))
+	}
+}
+
+func TestCastsGoOnAfterTheirStreamIsReset(t *testing.T) {
+	server, p := rawServer(t, newService(t, core.Config{}), `{"extensions":["credit","shared-streams","casts"],"cast_window":1}`)
+	check(t, p.Cast(t.Context(), "a/lost", nil))
+	held := must(core.Start(p, core.ShapeCast, "a/held", nil, nil))
+	stream, _ := server.acceptRequest("/a/lost")
+	stream.CancelWrite(0)
+	server.acceptRequest("/a/held")
+	check(t, errorOf(held.Receive()))
+}

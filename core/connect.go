@@ -27,7 +27,8 @@ type connectOptions struct {
 }
 
 // WithCAFile verifies a server whose URL has no pin against the CAs in a PEM
-// file, in place of the system's. Each redial reads it again.
+// file, in place of the system's. Each redial reads it again, and
+// keeps what it had if the file is gone or damaged.
 func WithCAFile(path string) ConnectOption {
 	return func(o *connectOptions) { o.caFile = path }
 }
@@ -86,8 +87,7 @@ func (n *Node) Connect(ctx context.Context, urls string, options ...ConnectOptio
 	p := n.newPeer()
 	p.dialer, p.value, d.peer = d, d.value, p
 	if !d.once {
-		d.route = engine.NewRedial(n.engine)
-		p.route = d.route
+		d.redial = engine.NewRedial(n.engine)
 	}
 	if !n.remember(p) {
 		return nil, fault.New(CodeUnavailable, "%w", errNodeClosed)

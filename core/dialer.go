@@ -35,25 +35,31 @@ type dialer struct {
 	connectOptions
 	peer    *Peer
 	targets []address
-	route   *engine.Redial // nil if it dials once
+	redial  *engine.Redial // nil if it dials once
 }
 
 // loadRoots reads the CA file, which may have been replaced since the last dial.
-func (d *dialer) loadRoots() (err error) {
+func (d *dialer) loadRoots() error {
 	if d.caFile == "" {
 		return nil
 	}
-	if d.trust.Roots, err = credentials.LoadRoots(d.caFile); err != nil {
+	roots, err := credentials.LoadRoots(d.caFile)
+	if err != nil {
 		return fmt.Errorf("CA file: %w", err)
 	}
+	d.trust.Roots = roots
 	return nil
 }
 
 // use makes c the connection that the peer's calls go to.
 func (d *dialer) use(c *connection) {
-	d.peer.latest.Store(c.link)
-	if d.route != nil {
-		d.route.Use(c.Conn)
+	l := *c.link
+	if d.redial == nil {
+		l.route = engine.LastConnection(c.Conn)
+	}
+	d.peer.latest.Store(&l)
+	if d.redial != nil {
+		d.redial.Use(c.Conn)
 	}
 }
 
@@ -143,6 +149,8 @@ func (a *address) explain(ctx context.Context, err error) error {
 		err = fmt.Errorf("%w; add the server's pin to the URL (#SHA256:...), or give its CA", err)
 	case ctx.Err() != nil || CodeOf(err) == CodeTimeout:
 		err = errors.New("no answer in time")
+	case errors.Is(err, ErrConnectionLost) && errors.Unwrap(err) != nil:
+		err = fmt.Errorf("%w: %w", err, errors.Unwrap(err))
 	}
 	return fmt.Errorf("%s: %w", a.Address(), err)
 }
@@ -160,7 +168,7 @@ func (d *dialer) supervise(c *connection) {
 	}()
 
 	backoff, last := firstBackoff, c
-	for ; c != nil; c = d.redial(&backoff) {
+	for ; c != nil; c = d.dialAgain(&backoff) {
 		since := time.Now()
 		last = c
 		news <- nil
@@ -179,8 +187,8 @@ func (d *dialer) supervise(c *connection) {
 	news <- last.reason(false)
 }
 
-// redial returns nil once the peer is closed.
-func (d *dialer) redial(backoff *time.Duration) *connection {
+// dialAgain returns nil once the peer is closed.
+func (d *dialer) dialAgain(backoff *time.Duration) *connection {
 	p := d.peer
 	for {
 		select {
@@ -190,22 +198,18 @@ func (d *dialer) redial(backoff *time.Duration) *connection {
 		}
 		*backoff = min(2**backoff, maxBackoff)
 
-		c, err := d.dialAgain()
+		if err := d.loadRoots(); err != nil { // A program may have given a temporary file.
+			p.node.config.Logger.Warn("redialing with the CAs that were last read", "cause", err)
+		}
+		ctx, cancel := context.WithTimeout(p.lifetime, connectTimeout)
+		c, err := d.dial(ctx)
+		cancel()
 		if err == nil {
 			p.reimport(c.Conn)
 			d.use(c)
 			return c
 		}
-		d.route.Explain(err)
+		d.redial.Explain(err)
 		p.node.config.Logger.Debug("redial failed", "cause", fault.Excerpt(err.Error()))
 	}
-}
-
-func (d *dialer) dialAgain() (*connection, error) {
-	if err := d.loadRoots(); err != nil {
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(d.peer.lifetime, connectTimeout)
-	defer cancel()
-	return d.dial(ctx)
 }

@@ -18,7 +18,7 @@ func DialWith(dial func() (transport.Conn, error)) ConnectOption {
 
 // Acceptor returns a listener that has no socket.
 func (n *Node) Acceptor() transport.ListenOptions {
-	l := &Listener{node: n}
+	l, _ := n.newListener(nil)
 	_ = n.enlist(l)
 	return l.transportOptions()
 }

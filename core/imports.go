@@ -50,17 +50,14 @@ func (p *Peer) Import(ctx context.Context, options ImportOptions) ([]string, err
 	if p.IsLocal() {
 		return nil, fault.New(CodeInvalidInput, "a node cannot import its own operations")
 	}
-	conn, connected := p.current().endpoint.(*engine.Conn)
-	if !connected {
-		return nil, fault.New(CodeNotFound, "the peer has no operations to import")
-	}
 	options.Only = slices.Clone(options.Only)
-	entries, err := p.discover(ctx, conn, &options)
+	entries, err := p.discover(ctx, p.current().route, &options)
 	if err != nil {
 		return nil, err
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	conn, _ := p.current().endpoint.(*engine.Conn) // No other has answered.
 	if err := p.install(conn, entries, &options); err != nil {
 		return nil, err
 	}
@@ -137,8 +134,8 @@ func (p *Peer) dropImports(conn *engine.Conn) {
 	p.node.engine.Shared.Remove(conn.Imports.Clear())
 }
 
-func (p *Peer) discover(ctx context.Context, conn *engine.Conn, options *ImportOptions) ([]*engine.Entry, error) {
-	listing, err := ask[registry.Listing](ctx, conn, registry.ListOperation, struct{}{}, 16*maxDescription)
+func (p *Peer) discover(ctx context.Context, route engine.Route, options *ImportOptions) ([]*engine.Entry, error) {
+	listing, err := ask[registry.Listing](ctx, p.node, route, registry.ListOperation, struct{}{}, 16*maxDescription)
 	if err != nil {
 		return nil, err
 	}
@@ -156,7 +153,7 @@ func (p *Peer) discover(ctx context.Context, conn *engine.Conn, options *ImportO
 		slots <- struct{}{}
 		go func() {
 			defer func() { <-slots }()
-			entries[i], errs[i] = p.importOne(ctx, conn, op.Name, options)
+			entries[i], errs[i] = p.importOne(ctx, route, op.Name, options)
 		}()
 	}
 	for range window {
@@ -175,20 +172,20 @@ func (p *Peer) discover(ctx context.Context, conn *engine.Conn, options *ImportO
 	return entries, nil
 }
 
-func ask[Out any](ctx context.Context, conn *engine.Conn, operation string, query any, limit int) (Out, error) {
+func ask[Out any](ctx context.Context, n *Node, route engine.Route, operation string, query any, limit int) (Out, error) {
 	input, err := encode(new(scratch), query)
 	if err != nil {
 		return decodeResult[Out](nil, fault.New(CodeInvalidInput, "%w", err))
 	}
-	output, err := conn.Do(ctx, &engine.Params{Operation: operation, Input: input})
+	output, err := n.engine.Do(ctx, route, &engine.Params{Operation: operation, Input: input})
 	if len(output) > limit {
 		err = fault.New(CodeTooLarge, "the peer's answer to %s %.300s has %d bytes, and the limit is %d", operation, input, len(output), limit)
 	}
 	return decodeResult[Out](output, err)
 }
 
-func (p *Peer) importOne(ctx context.Context, conn *engine.Conn, name string, options *ImportOptions) (*engine.Entry, error) {
-	d, err := ask[OperationDescription](ctx, conn, registry.SchemaOperation, schemaQuery{name}, maxDescription)
+func (p *Peer) importOne(ctx context.Context, route engine.Route, name string, options *ImportOptions) (*engine.Entry, error) {
+	d, err := ask[OperationDescription](ctx, p.node, route, registry.SchemaOperation, schemaQuery{name}, maxDescription)
 	if err != nil {
 		return nil, err
 	}

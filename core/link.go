@@ -14,6 +14,7 @@ import (
 // A link is one of a peer's endpoints, and who is at its other end. It never changes once it is in use.
 type link struct {
 	endpoint    endpoint
+	route       engine.Route // of the peer's calls while this is its latest link
 	address     string
 	certificate *x509.Certificate
 	fingerprint string
@@ -21,7 +22,6 @@ type link struct {
 
 // An endpoint is an [engine.Conn] or an [engine.Local].
 type endpoint interface {
-	engine.Route
 	Err() *fault.Error
 	Extensions() []string
 	Services() map[string]registry.Agreement
@@ -49,7 +49,10 @@ func (p *Peer) newConnection(t transport.Conn, options engine.Options) *connecti
 	l := newLink(t.RemoteAddr(), t.Certificate())
 	options.Owner, options.Address, options.Fingerprint = p, l.address, l.fingerprint
 	conn := engine.NewConn(p.node.engine, t, p.Dialed(), options)
-	l.endpoint = conn
+	l.endpoint, l.route = conn, conn
+	if p.Dialed() && p.dialer.redial != nil {
+		l.route = p.dialer.redial
+	}
 	return &connection{conn, l, t}
 }
 

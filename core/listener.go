@@ -65,7 +65,7 @@ func (n *Node) Listen(url string, options ...ListenOptions) (*Listener, error) {
 	case a.Pin != "" && a.Pin != n.Fingerprint():
 		return nil, fault.New(CodeInvalidInput, "the URL's pin is not this node's, which is %s", n.Fingerprint())
 	case a.httpQuery != "":
-		return nil, badURL(url, errors.New("a listener's query has only RpcEx's keys, terms and compression"))
+		return nil, badURL(url, errors.New("a listener's query has only RpcEx's keys, reasons, terms and compression"))
 	case len(l.options.Origins) > 0 && !a.IsWebSocket():
 		return nil, badURL(url, errors.New("only a WebSocket has origins"))
 	}

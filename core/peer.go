@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
 )
 
@@ -30,10 +29,9 @@ const (
 // One that was dialed outlasts its connections. It is safe for concurrent use.
 type Peer struct {
 	node      *Node
-	listener  *Listener    // nil unless it was accepted
-	dialer    *dialer      // nil unless it was dialed
-	proxy     *Proxy       // nil unless it is a stated caller
-	route     engine.Route // nil if calls go to the latest link
+	listener  *Listener // nil unless it was accepted
+	dialer    *dialer   // nil unless it was dialed
+	proxy     *Proxy    // nil unless it is a stated caller
 	value     any
 	arrival   atomic.Uint64 // its place among the node's peers, from 1, once it has been announced
 	forwarded atomic.Int64  // calls of its imported operations that are in flight
@@ -180,8 +178,8 @@ func (p *Peer) close() {
 
 func (p *Peer) stopRedialing() {
 	p.end()
-	if p.dialer != nil && p.dialer.route != nil {
-		p.dialer.route.Close()
+	if p.dialer != nil && p.dialer.redial != nil {
+		p.dialer.redial.Close()
 	}
 }
 

@@ -44,7 +44,7 @@ func (n *Node) OnBehalfOf(caller Caller) (*Proxy, error) {
 	local := engine.NewLocal(n.engine, engine.Options{
 		Owner: p, Fingerprint: l.fingerprint, Token: caller.Token, RequireIdentity: caller.RequireIdentity,
 	})
-	l.endpoint, p.route = local, engine.NoOperations{}
+	l.endpoint, l.route = local, engine.NoOperations{}
 	p.latest.Store(l)
 	p.proxy = &Proxy{local: local, peer: p}
 	p.links[l] = struct{}{}

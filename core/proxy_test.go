@@ -24,7 +24,7 @@ func TestAProxyHasOnlyItsCallersStanding(t *testing.T) {
 		{ID: "visitor", Fingerprints: []string{visitor.Fingerprint()}},
 		{ID: "admin", Scopes: []string{"admin"}, Tokens: []string{"secret"}},
 	}
-	config.Services = map[string]core.Service{"up": {Direction: core.DirectionCaller}}
+	config.Services = map[string]core.Service{"up": {Direction: core.DirectionCaller}, "t": {Direction: core.DirectionResponder}}
 	config.OutgoingInterceptors = []core.OutgoingInterceptor{func(_ context.Context, call *core.OutgoingCall) (func(error), error) {
 		if call.Operation == "t/admin" {
 			call.Token = "secret"

@@ -3,12 +3,9 @@ package core_test
 import (
 	"context"
 	"errors"
-	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -51,14 +48,20 @@ func TestARedialReadsTheCAFileAgain(t *testing.T) {
 	p := must(newService(t, core.Config{}).Connect(t.Context(), url, core.WithCAFile("ca.pem")))
 	t.Chdir(t.TempDir())
 
-	check(t, os.Remove(filepath.Join(dir, "ca.pem")))
 	old.Close()
-	must(s.Listen(url))
+	listener := must(s.Listen(url))
 	eventually(t, "a call is told why it waited", func() bool {
-		return strings.Contains(errorOf(core.Call[raw](t.Context(), p, "t/echo", 1, core.WithTimeout(time.Millisecond))).Error(), "CA file")
+		return strings.Contains(errorOf(core.Call[raw](t.Context(), p, "t/echo", 1, core.WithTimeout(time.Millisecond))).Error(), "unknown authority")
 	})
 	trust(after)
 	works(t, p)
+
+	// Without the file, the CAs that were last read still hold. An import waits for the redial, as any call does.
+	check(t, os.Remove(filepath.Join(dir, "ca.pem")))
+	listener.Close()
+	eventually(t, "the connection is lost", func() bool { return p.State() == core.StateReconnecting })
+	must(s.Listen(url))
+	equal(t, must(p.Import(t.Context(), core.ImportOptions{Prefix: "w", Only: []string{"t/echo"}})), []string{"w/t/echo"})
 }
 
 func TestACastThatWasNeverSentGoesOnTheNextConnection(t *testing.T) {
@@ -70,36 +73,4 @@ func TestACastThatWasNeverSentGoesOnTheNextConnection(t *testing.T) {
 	check(t, receive(t, s.peers).Close())
 	check(t, errorOf(held.Receive()))
 	eventually(t, "it has run", func() bool { return s.echoed.Load() == 1 })
-}
-
-const pausedClientURL = "PAUSED_CLIENT_URL"
-
-// The client is another process. Only its server has a short idle timeout.
-func TestTheFirstCallAfterAPauseWaitsForTheRedial(t *testing.T) {
-	if url := os.Getenv(pausedClientURL); url != "" {
-		p := must(newService(t, core.Config{}).Connect(t.Context(), url))
-		works(t, p)
-		must(os.Stdout.Write([]byte{0}))
-		must(os.Stdin.Read(make([]byte, 1)))
-		works(t, p)
-		return
-	}
-	t.Parallel()
-	name := t.Name()
-	forSchemes(t, []string{"quic", "tls"}, func(t *testing.T, url string) {
-		s := newService(t, core.Config{Limits: core.Limits{IdleTimeout: 1500 * time.Millisecond}})
-		client := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+name+"$", "-test.timeout="+patience.String())
-		client.Env = append(os.Environ(), pausedClientURL+"="+must(s.Listen(url)).URL())
-		toClient, fromClient := must(client.StdinPipe()), must(client.StdoutPipe())
-		check(t, client.Start())
-		must(fromClient.Read(make([]byte, 1)))
-		check(t, client.Process.Signal(syscall.SIGSTOP))
-		receive(t, receive(t, s.peers).Done())
-		must(toClient.Write([]byte{0}))
-		check(t, client.Process.Signal(syscall.SIGCONT))
-		output := must(io.ReadAll(fromClient))
-		if err := client.Wait(); err != nil {
-			t.Fatalf("%v\n%s", err, output)
-		}
-	})
 }

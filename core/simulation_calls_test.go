@@ -136,7 +136,7 @@ func (w *world) checkOutput(p callPlan, output item, err error) error {
 	return err
 }
 
-// cast says that it is on its way with an error, since its success does not mean that it has run.
+// errCastSent is the outcome of a cast that is on its way, which does not mean that it has run.
 var errCastSent = errors.New("sent")
 
 func cast(p callPlan, operation string) error {

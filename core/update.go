@@ -55,7 +55,7 @@ func (n *Node) useCertificate(own *ownCertificate) {
 	defer n.mu.Unlock()
 	n.own.Store(own)
 	n.self.SetFingerprint(own.fingerprint)
-	n.local.latest.Store(&link{endpoint: n.self, address: "local", certificate: own.leaf, fingerprint: own.fingerprint})
+	n.local.latest.Store(&link{endpoint: n.self, route: n.self, address: "local", certificate: own.leaf, fingerprint: own.fingerprint})
 }
 
 // Fingerprint returns the pin of the node's certificate: "SHA256:" and its digest.

@@ -39,14 +39,18 @@ func (n *node) intercept(ctx context.Context, incoming *core.Request, next func(
 	if op == nil {
 		return next(ctx)
 	}
-	op.serve(incoming, &builtin{handler: next})
-	<-ctx.Done() // Returning would end the request.
+	// Returning would end the request, so that waits until the host has let go of it and its answer is sent.
+	released := make(chan struct{})
+	op.serve(incoming, &builtin{handler: next, release: sync.OnceFunc(func() { close(released) })})
+	<-released
+	<-ctx.Done()
 	return nil
 }
 
 // A builtin is the handler behind an intercepted request.
 type builtin struct {
 	handler func(context.Context) error
+	release func() // says that the host is done with the request
 
 	mu      sync.Mutex // guards the rest
 	busy    bool       // it is running, or has moved items that another run would lose or repeat
@@ -67,17 +71,27 @@ func (b *builtin) end(failure error, streams bool) {
 	b.busy, b.failure = streams, failure
 }
 
-// original returns the handler's own error if the host passes that on as it got it, or else nil.
-func (b *builtin) original(passed *core.Error) error {
+// restore returns the handler's own error, with any changes of the host's, if passed has its code; or else nil.
+// The engine knows whether that error is a nested call's, and can log one that has no code.
+func (b *builtin) restore(passed *core.Error) error {
+	if b == nil {
+		return nil
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.failure == nil {
 		return nil
 	}
-	if shown := shownToHost(b.failure); shown.Code != passed.Code || shown.Message != passed.Message {
+	shown := shownToHost(b.failure)
+	switch {
+	case shown.Code != passed.Code:
 		return nil
+	case shown.Code == core.CodeInternal && shown.Message == passed.Message && len(shown.Details) == 0:
+		return b.failure
 	}
-	return b.failure
+	changed := *shown
+	changed.Message, changed.Retryable, changed.Details = passed.Message, passed.Retryable, passed.Details
+	return &changed
 }
 
 // shownToHost hides an error without a code, which the host could pass on with its secrets.

@@ -55,7 +55,7 @@ func (op *operation) serve(incoming *core.Request, behind *builtin) {
 		r.items.open()
 	}
 	if !r.open(r, &op.responder, owner) {
-		_ = incoming.Fail(errNoResponder)
+		r.abandon()
 		return
 	}
 	incoming.Watch(r)
@@ -83,7 +83,7 @@ func (r *request) next() (event, bool) {
 		return event{kind: C.ALKNET_EVENT_ABORT, handle: r.handle, err: cancelled}, false
 	case !r.delivered || finished:
 		handles.remove(r.handle)
-		_ = r.core.Fail(errNoResponder)
+		r.abandon()
 		return event{}, true
 	case cancelled == nil && r.writable.take():
 		return event{kind: C.ALKNET_EVENT_WRITABLE, handle: r.handle}, false
@@ -119,12 +119,25 @@ func (r *request) receive() (json.RawMessage, error) { return r.core.Receive() }
 
 func (r *request) finish() { r.finished.Store(true) }
 
+// abandon ends a request that the host will not.
+func (r *request) abandon() {
+	_ = r.core.Fail(errNoResponder)
+	r.markEnded()
+}
+
+func (r *request) markEnded() {
+	r.ended.Store(true)
+	if r.builtin != nil {
+		r.builtin.release()
+	}
+}
+
 // claim makes the handle stale. Of all who try to end a request, one gets true.
 func (r *request) claim() bool {
 	if !handles.remove(r.handle) {
 		return false
 	}
-	r.ended.Store(true)
+	r.markEnded()
 	// No event is left, so an idle mailbox needs no turn to learn that.
 	if r.state.Swap(dirty) == idle {
 		r.leave()
@@ -205,8 +218,9 @@ func goFailFrom(
 			return failFor(r, err)
 		case status >= C.ALKNET_INVALID_HANDLE:
 			return r.Fail(errors.New(cause.Error()))
-		case served.builtin != nil && served.builtin.original(cause) != nil:
-			return r.Fail(served.builtin.original(cause))
+		}
+		if own := served.builtin.restore(cause); own != nil {
+			return r.Fail(own)
 		}
 		cause.Remote = true // That is how the engine knows a call's error from a handler's own.
 		return r.Fail(cause)

@@ -117,7 +117,28 @@ static void an_abort_reaches_the_peer(void) {
     pair_close(&p);
 }
 
+static void note_abort(void *data, alknet_handle request, const alknet_error *reason) {
+    (void)data, (void)reason;
+    MUST(alknet_abort(request));
+    sem_post(&p.aborted);
+}
+
+static void an_interceptor_hears_of_each_deadline(void) {
+    alknet_responder watching = {.size = sizeof watching, .on_request = hold, .on_abort = note_abort};
+    alknet_call_options options = {.size = sizeof options, .timeout_ms = 20};
+    pair_start(&p);
+    MUST(alknet_register_interceptor(p.server, &watching, NULL));
+    for (int i = 0; i < 10; i++) {
+        EXPECT(alknet_call(p.server, "services/list", NOTHING, &options, NULL, NULL), TIMEOUT);
+        if (sem_trywait(&p.holding) == 0) { /* On a busy machine, it may expire unseen. */
+            AWAIT(&p.aborted);
+        }
+    }
+    pair_close(&p);
+}
+
 int main(void) {
+    RUN(an_interceptor_hears_of_each_deadline);
     RUN(a_nested_error_does_not_promise_that_nothing_ran);
     RUN(an_interceptor_has_the_last_word);
     RUN(items_pass_an_interceptor_by);

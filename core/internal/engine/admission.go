@@ -142,7 +142,7 @@ func (e *Endpoint) refuse(m *wire.Message, answers carrier, reason *fault.Error)
 		_ = sendError(answers, m.ID, reason) // The peer is told of a failure, and nobody else waits.
 		return
 	}
-	e.link.castFinished()
+	e.backend.castFinished()
 	operation := m.Operation
 	e.mu.wake(wakeFunc(func() { e.logLostCast(operation, reason) }))
 }

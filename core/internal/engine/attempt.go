@@ -35,19 +35,16 @@ type attempt struct {
 	plain *plainAttempt // nil unless it went to a plain peer
 }
 
-// startAttempt sends a call, or has the link hold it. After a failure the call
+// startAttempt sends a call, or has the backend hold it. After a failure the call
 // has no attempt. It needs call.mu, to which it leaves the wakes.
 func (e *Endpoint) startAttempt(call *Call, p *Params, now time.Time) Failure {
 	e.mu.Lock()
 	defer e.mu.unlockWithin(&call.mu)
 	switch {
-	case e.state != endpointOpen:
+	case e.state == endpointClosed, e.state == endpointRetired && !p.control:
 		return Failure{Err: notConnected(e.Address, e.retiredBy), Retired: true}
 	case e.unreleasedAttempts >= e.node.MaxInFlight && !p.control:
 		return Failure{Err: tooManyInFlight(e.node.MaxInFlight)}
-	}
-	if err := e.wrongDirection(p.Operation, true); err != nil {
-		return Failure{Err: err}
 	}
 
 	a := &call.firstAttempt
@@ -61,10 +58,10 @@ func (e *Endpoint) startAttempt(call *Call, p *Params, now time.Time) Failure {
 	if p.Publish {
 		a.out = new(itemSender)
 	}
-	return Failure{Err: e.link.send(a, *p, now)}
+	return Failure{Err: e.backend.send(a, *p, now)}
 }
 
-// attach makes a the call's attempt, once its link has sent or held it.
+// attach makes a the call's attempt, once its backend has sent or held it.
 func (a *attempt) attach() {
 	if call := a.call; call.state == callWaiting {
 		a.endpoint.unreleasedAttempts++

@@ -134,7 +134,7 @@ func (c *Conn) sendIfPub(a *attempt, operation, token string) {
 // typeAtPeer returns "" if the peer will not say.
 func (c *Conn) typeAtPeer(operation, token string) (registry.Type, *fault.Error) {
 	input, _ := jsonv2.Marshal(map[string]string{"name": operation}) // Params.check has seen the name.
-	output, err := c.Do(context.Background(), &Params{Operation: registry.SchemaOperation, Input: input, Token: token, control: true})
+	output, err := c.node.Do(context.Background(), c, &Params{Operation: registry.SchemaOperation, Input: input, Token: token, control: true})
 	var summary registry.Summary
 	if err == nil {
 		_ = jsonv2.Unmarshal(output, &summary)

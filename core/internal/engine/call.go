@@ -206,6 +206,7 @@ func (call *Call) cancel(reason *fault.Error) {
 	}
 }
 
+// stop implements [stopper]. Only a nested call is one, and that never waits for a route.
 func (call *Call) stop(reason *fault.Error) {
 	mu := call.lock()
 	defer mu.unlockAndWake()

@@ -13,9 +13,10 @@ import (
 // It has the limits of one connection. Its mutex guards its route too.
 type CallQueue struct {
 	sync.Mutex
-	node    *Node
-	calls   list.List[*Call]
-	account budget.Account
+	node *Node
+	// Calls that come back from an attempt are older than those that never had one, and go first.
+	returned, fresh list.List[*Call]
+	account         budget.Account
 	// Cause is why there is no endpoint. A call that waits in vain is told it.
 	Cause error
 }
@@ -35,19 +36,26 @@ func NewCallQueue(node *Node, cause error) *CallQueue {
 // Add is for [Route.Pick], and needs the queue's mutex.
 func (q *CallQueue) Add(call *Call) *fault.Error {
 	switch {
-	case q.calls.Len() >= q.node.MaxInFlight:
+	case q.returned.Len()+q.fresh.Len() >= q.node.MaxInFlight:
 		return tooManyInFlight(q.node.MaxInFlight)
 	case !q.account.Reserve(call.size, budget.Admit):
 		return overBudget(call.size)
 	}
 	call.queued = &queuedCall{queue: q}
-	q.calls.Push(&call.queued.link, call)
+	if call.kept != nil {
+		q.returned.Push(&call.queued.link, call)
+	} else {
+		q.fresh.Push(&call.queued.link, call)
+	}
 	return nil
 }
 
 // Pop removes the oldest call, for [Call.Resume], or returns nil. It needs the queue's mutex.
 func (q *CallQueue) Pop() *Call {
-	call, ok := q.calls.Pop()
+	call, ok := q.returned.Pop()
+	if !ok {
+		call, ok = q.fresh.Pop()
+	}
 	if ok {
 		q.account.Release(call.size)
 	}
@@ -91,7 +99,7 @@ func (call *Call) leaveQueue() {
 	q := place.queue
 	q.Lock()
 	defer q.Unlock()
-	if q.calls.Remove(&place.link) {
+	if q.returned.Remove(&place.link) || q.fresh.Remove(&place.link) {
 		q.account.Release(call.size)
 	}
 }

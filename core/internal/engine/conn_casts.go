@@ -3,12 +3,14 @@ package engine
 import (
 	"cmp"
 
+	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
 // castCredit paces the requests that get no answer. A cast ends as soon as it
 // is sent, and is held while the peer has a window of them unfinished.
 type castCredit struct {
+	window int // the peer's
 	credit int // how many we may send
 	held   int
 
@@ -27,8 +29,20 @@ func (c *Conn) mayCast() bool {
 }
 
 func (c *Conn) addCastCredit(credit int) {
-	c.casts.credit = min(c.casts.credit+credit, wire.MaxCredit)
+	c.casts.credit = min(c.casts.credit+credit, c.casts.window)
 	c.sendHeldCasts()
+}
+
+// writeOffCasts follows the reset of a stream, with which casts or their credit
+// may have been lost. Nobody knows how many, so we start again with a whole window.
+func (c *Conn) writeOffCasts(s *stream) {
+	c.casts.sent -= s.casts
+	c.casts.credit = c.casts.window
+	c.mu.wake(wakeFunc(func() { // Not now, when this may be in the middle of sending one.
+		c.mu.Lock()
+		defer c.mu.unlockAndWake()
+		c.sendHeldCasts()
+	}))
 }
 
 // sendHeldCasts sends those that may go now, in order.
@@ -65,7 +79,7 @@ func (c *Conn) returnCastCredit() {
 	if !c.agreed.casts || !c.agreed.credit || casts.finished == 0 || casts.finished < window/4 && casts.unreturned < window {
 		return
 	}
-	if s := c.streamFor(true); s != nil {
+	if s := c.streamFor(true, budget.Explain); s != nil {
 		s.notify(wire.Message{Kind: wire.Credited, Credit: casts.finished})
 		casts.unreturned, casts.finished = casts.unreturned-casts.finished, 0
 		s.closeIfUnused()

@@ -12,6 +12,9 @@ import (
 
 // send holds a cast that has no credit, and an input stream that the peer may not take.
 func (c *Conn) send(a *attempt, p Params, now time.Time) *fault.Error {
+	if err := c.wrongDirection(p.Operation, true); err != nil {
+		return err
+	}
 	switch {
 	case p.Mode == Cast && c.agreed.casts && (c.casts.held > 0 || !c.mayCast()):
 		return c.hold(a, &p, now)
@@ -34,7 +37,7 @@ func (c *Conn) sendNow(a *attempt, p *Params, now time.Time) *fault.Error {
 	if m.Cast = p.Mode == Cast && c.agreed.casts; !m.Cast && c.agreed.credit {
 		a.useCredit(&m, c.agreed.inputStreams)
 	}
-	s := c.streamFor(p.Mode != Subscribe && !p.Publish)
+	s := c.streamFor(p.Mode != Subscribe && !p.Publish, budget.Admit)
 	if s == nil {
 		return overBudget(streamCost)
 	}
@@ -50,6 +53,7 @@ func (c *Conn) sendNow(a *attempt, p *Params, now time.Time) *fault.Error {
 	if m.Cast {
 		c.casts.credit--
 		c.casts.sent++
+		s.casts++
 		s.closeIfUnused()
 		a.sentAsCast()
 		return nil
@@ -75,19 +79,19 @@ func (c *Conn) sendNow(a *attempt, p *Params, now time.Time) *fault.Error {
 // streamFor picks an attempt's stream. Streams of items share one apart from the
 // calls, so that a busy one does not delay them. A plain peer may serve a
 // stream's requests one after another, so there each gets its own.
-func (c *Conn) streamFor(oneResult bool) *stream {
+func (c *Conn) streamFor(oneResult bool, share budget.Share) *stream {
 	switch {
 	case c.only != nil:
 		return c.only
 	case !c.agreed.sharedStreams:
-		return c.newStream(singleUse, budget.Admit)
+		return c.newStream(singleUse, share)
 	}
 	slot := &c.itemsStream
 	if oneResult {
 		slot = &c.callStream
 	}
 	if s := *slot; s == nil || s.sending == sendReset || s.receiving == receiveClosed {
-		*slot = c.newStream(shared, budget.Admit)
+		*slot = c.newStream(shared, share)
 	}
 	return *slot
 }

@@ -57,7 +57,7 @@ func (r *Request) List() registry.Listing {
 		if entry := r.callable(name); entry != nil {
 			summary := entry.Summary()
 			var known bool
-			if summary.Type, known = r.endpoint.link.publishedType(summary.Type); known {
+			if summary.Type, known = r.endpoint.backend.publishedType(summary.Type); known {
 				listing.Operations = append(listing.Operations, summary)
 			}
 		}
@@ -73,6 +73,6 @@ func (r *Request) Describe(name string) (*registry.Description, error) {
 		return nil, registry.NotFound(name)
 	}
 	description := entry.Description()
-	description.Type, _ = r.endpoint.link.publishedType(description.Type)
+	description.Type, _ = r.endpoint.backend.publishedType(description.Type)
 	return description, nil
 }

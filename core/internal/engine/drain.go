@@ -30,7 +30,7 @@ func (c *Conn) Drain(ctx context.Context) bool {
 	if tell {
 		// Without this, a request on its way could meet a closed connection, and
 		// its caller would not know that it never ran. ctx bounds it.
-		output, _ := c.Do(ctx, &Params{Operation: DrainOperation, Mode: Subscribe, control: true})
+		output, _ := c.node.Do(ctx, c, &Params{Operation: DrainOperation, Mode: Subscribe, control: true})
 		_ = jsonv2.Unmarshal(output, &answer) // Without an answer, no cast is known to be coming.
 	}
 
@@ -41,7 +41,7 @@ func (c *Conn) Drain(ctx context.Context) bool {
 
 // AnswerDrain serves [DrainOperation], as a [Responder].
 func AnswerDrain(r *Request) {
-	c, ok := r.endpoint.link.(*Conn)
+	c, ok := r.endpoint.backend.(*Conn)
 	if !ok {
 		_ = r.Respond(nil) // The node has no need to tell itself.
 		return

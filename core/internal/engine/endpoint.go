@@ -30,7 +30,7 @@ type endpointState uint8
 
 const (
 	endpointOpen endpointState = iota
-	// A retired endpoint starts no attempts. Those in flight go on, and it still serves.
+	// A retired endpoint starts no attempts but the protocol's own. Those in flight go on, and it still serves.
 	endpointRetired
 	// A closed endpoint has ended all of its attempts and requests, but for casts.
 	endpointClosed
@@ -45,7 +45,7 @@ type Endpoint struct {
 	Imports registry.Registry[Responder]
 
 	node     *Node
-	link     link
+	backend  backend
 	origin   *Endpoint // the one whose nested calls this serves; else this one
 	self     bool      // the peer is the node itself
 	idPrefix string
@@ -76,8 +76,8 @@ type Endpoint struct {
 	nested       *Local // made on first use
 }
 
-// A link is the rest of a [Conn] or a [Local]. Its methods need the endpoint's mutex.
-type link interface {
+// A backend is the rest of a [Conn] or a [Local]. Its methods need the endpoint's mutex.
+type backend interface {
 	// send sends an attempt's request or holds it, and attaches the attempt unless it fails.
 	send(a *attempt, p Params, now time.Time) *fault.Error
 	// castFinished is called for each cast from the peer, when it is refused or its handler has ended it.
@@ -86,8 +86,8 @@ type link interface {
 	publishedType(registry.Type) (registry.Type, bool)
 }
 
-func (e *Endpoint) init(node *Node, link link, options Options) {
-	e.Options, e.node, e.link, e.origin = options, node, link, e
+func (e *Endpoint) init(node *Node, backend backend, options Options) {
+	e.Options, e.node, e.backend, e.origin = options, node, backend, e
 	e.idPrefix = rand.Text()[:8]
 	e.retired, e.checking, e.credentials.asking = make(chan struct{}), make(chan struct{}, 1), make(chan struct{}, 1)
 	e.account = node.memory.Open(node.MaxConnectionBytes)

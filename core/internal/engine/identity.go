@@ -102,7 +102,7 @@ func (e *Endpoint) Authenticate(ctx context.Context, claim Claim) (caller *trust
 func (e *Endpoint) ask(ctx context.Context, claim Claim) (*trust.Identity, error) {
 	input, err := json.Marshal(claim)
 	if err == nil {
-		input, err = e.nestedEndpoint().Do(ctx, &Params{Operation: IdentifyOperation, Input: input, entry: e.node.Provider.Load(), control: true})
+		input, err = e.node.Do(ctx, e.nestedEndpoint(), &Params{Operation: IdentifyOperation, Input: input, entry: e.node.Provider.Load(), control: true})
 	}
 	if failure, ok := err.(*fault.Error); ok { //nolint:errorlint // Do does not wrap it.
 		// The provider's own words could hold the token.

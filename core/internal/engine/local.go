@@ -110,7 +110,7 @@ func (l *Local) castFinished() {}
 func (l *Local) publishedType(kind registry.Type) (registry.Type, bool) { return kind, true }
 
 func (l *Local) measure(m *wire.Message) (int, *fault.Error) {
-	size := localEnvelope + len(m.Operation) + len(m.Value) + len(m.Meta)
+	size := localEnvelope + len(m.Operation) + len(m.Value) + len(m.Meta) + len(m.Token)
 	if m.Err != nil {
 		size += len(m.Err.Message) + len(m.Err.Details)
 	}

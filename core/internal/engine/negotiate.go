@@ -7,6 +7,7 @@ import (
 
 	jsonv2 "github.com/goccy/go-json/v2"
 
+	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
 	"github.com/alknet-go/alknet/core/internal/registry"
 	"github.com/alknet-go/alknet/core/internal/wire"
@@ -82,7 +83,7 @@ func (c *Conn) hello() []byte {
 
 // Negotiate is the dialer's half. A refusal means a plain peer, unless it is one that takes no calls.
 func (c *Conn) Negotiate(ctx context.Context) error {
-	output, err := c.Do(ctx, &Params{Operation: NegotiateOperation, Input: c.hello(), control: true})
+	output, err := c.node.Do(ctx, c, &Params{Operation: NegotiateOperation, Input: c.hello(), control: true})
 	if refusal, ok := errors.AsType[*fault.Error](err); ok && refusal.Remote && refusal.Code != fault.Unavailable {
 		return nil
 	}
@@ -94,7 +95,7 @@ func (c *Conn) Negotiate(ctx context.Context) error {
 
 // AnswerNegotiation is the other half, as a [Responder].
 func AnswerNegotiation(r *Request) {
-	c, ok := r.endpoint.link.(*Conn)
+	c, ok := r.endpoint.backend.(*Conn)
 	if !ok {
 		_ = r.Fail(negotiatedAlready())
 		return
@@ -161,7 +162,7 @@ func (c *Conn) agree(text []byte) *fault.Error {
 		return negotiatedAlready()
 	}
 	c.agreed, c.peerServices = a, theirs.Services
-	c.casts.credit, c.output.encoder.Short = int(theirs.CastWindow), a.shortFrames
+	c.casts.window, c.casts.credit, c.output.encoder.Short = int(theirs.CastWindow), int(theirs.CastWindow), a.shortFrames
 	c.returnCastCredit()
 	switch {
 	case !a.heartbeat || c.state == endpointClosed:
@@ -176,20 +177,20 @@ func (c *Conn) agree(text []byte) *fault.Error {
 
 func (c *Conn) sendHeartbeats(interval time.Duration) {
 	c.every(interval, func() {
-		if s := c.streamFor(true); s != nil && s.backlog == 0 {
+		if s := c.streamFor(true, budget.Admit); s != nil && s.backlog == 0 {
 			s.notify(wire.Message{Kind: wire.Pinged})
 		}
 	})
 }
 
-// idleTimeout returns the shorter of the two sides', as far as the peer has said.
-func (c *Conn) idleTimeout() time.Duration {
+// idleTimeout returns the shorter of the two sides' if the peer has agreed on heartbeats, and else ours.
+func (c *Conn) idleTimeout() (idle time.Duration, agreed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.agreed.heartbeat {
-		return min(c.node.IdleTimeout, 3*c.agreed.heartbeatInterval)
+		return min(c.node.IdleTimeout, 3*c.agreed.heartbeatInterval), true
 	}
-	return c.node.IdleTimeout
+	return c.node.IdleTimeout, false
 }
 
 // Extensions returns those that a node has with itself.

@@ -48,7 +48,7 @@ func (r *Redial) Retry(f Failure) bool { return f.Retired && !f.Sent }
 // Use sends the calls that wait on a new connection, and later ones for as long as that lasts.
 func (r *Redial) Use(conn *Conn) {
 	r.Explain(errLost)
-	c := watchForPauses(conn)
+	c := watchReplaceable(conn)
 	for call := r.nextFor(c); call != nil; call = r.nextFor(c) {
 		call.Resume(&c.Endpoint)
 	}

@@ -9,11 +9,11 @@ import (
 	"github.com/alknet-go/alknet/core/internal/wire"
 )
 
-// The host is given either of these for a request that its handler has ended.
-// After the second, as after a cancellation, its descendants start no more calls.
+// Either of these is why a request has ended, if its handler ended it. After any
+// reason but errAnswered, its descendants start no more calls.
 var (
 	errAnswered = fault.Because(context.Canceled, fault.Aborted, "the request has been answered")
-	errGivenUp  = fault.Because(context.Canceled, fault.Aborted, "the request has been answered")
+	errGivenUp  = fault.Because(context.Canceled, fault.Aborted, "the request has been answered with a timeout or an abort")
 )
 
 type requestState uint8
@@ -227,7 +227,7 @@ func (r *Request) release() {
 		if e.state == endpointClosed {
 			e.node.detached.orphans.Add(-1)
 		}
-		e.link.castFinished()
+		e.backend.castFinished()
 	}
 }
 

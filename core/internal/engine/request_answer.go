@@ -55,9 +55,10 @@ func (r *Request) Fail(cause error) *fault.Error {
 	switch {
 	case typed && failure.Code == "":
 		return r.failMisuse(errors.New("an error needs a code"))
-	case typed && failure.Code == fault.OverCapacity && fault.Reported(failure):
-		failure = &fault.Error{Code: failure.Code, Message: failure.Message} // Nor is that one safe to retry.
 	case typed:
+		if failure.Code == fault.OverCapacity && fault.Reported(failure) { // Nor is that one safe to retry.
+			failure = &fault.Error{Code: failure.Code, Message: failure.Message, Details: failure.Details}
+		}
 		if err := wire.CheckValue(failure.Details, r.endpoint.node.MaxDepth); err != nil {
 			return r.failMisuse(fmt.Errorf("error details are %w", err))
 		}

@@ -80,6 +80,7 @@ type stream struct {
 	sending   sendState
 	receiving receiveState
 	delivery  deliveryState
+	casts     int64 // that we have sent on it
 	sendQueue
 
 	// Of an accepted stream.
@@ -301,6 +302,9 @@ func (s *stream) reset(reason *fault.Error) {
 	}
 	s.endExchanges(reason)
 	s.stopSending()
+	if s.conn.agreed.casts && (s.role == shared || s.role == accepted) {
+		s.conn.writeOffCasts(s)
+	}
 }
 
 func (s *stream) endExchanges(reason *fault.Error) {

@@ -64,14 +64,14 @@ func (w Waiter) wait(ctx context.Context) {
 	}
 }
 
-// Do makes a call on the endpoint itself, and waits for its first result.
-func (e *Endpoint) Do(ctx context.Context, p *Params) ([]byte, error) {
+// Do makes a call and waits for its first result.
+func (n *Node) Do(ctx context.Context, route Route, p *Params) ([]byte, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, Cancelled(err)
 	}
-	w := e.node.NewWaiter()
-	defer e.node.Recycle(w)
-	call, err := e.node.Start(e, p, w)
+	w := n.NewWaiter()
+	defer n.Recycle(w)
+	call, err := n.Start(route, p, w)
 	if err != nil {
 		return nil, err
 	}
