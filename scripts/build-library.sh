@@ -9,7 +9,7 @@ cd "${2:-$root/capi}"
 soname=libalknet.so.1
 
 # Go's cache sees only the files of a package's own folder, so the digest of
-# the ones outside it goes into a flag that it does see.
+# the ones outside it goes into flags that it does see: the compiler's and the linker's.
 digest=$(cat "$root/include/alknet.h" "$root/capi/exports.map" | cksum | cut -d' ' -f1)
 export CGO_ENABLED=1
 export CGO_CPPFLAGS="${CGO_CPPFLAGS:-} -DALKNET_HEADER_DIGEST=$digest -DALKNET_OVERLAY"
@@ -32,11 +32,16 @@ esac
 
 # The overlay leaves signals to the host, and tells us of every socket.
 GOOS=$("$go" env GOHOSTOS) GOARCH=$("$go" env GOHOSTARCH) CGO_ENABLED=0 GOWORK=off GOFLAGS=-buildvcs=false \
-    "$go" -C "$root" build -o "$work/overlay" ./capi/overlay
-"$work/overlay" "$goroot" "$("$go" env GOOS)" "$work"
+    "$go" -C "$root" run ./capi/overlay "$goroot" "$("$go" env GOOS)" "$work"
+
+# Go does not link again if the output's build ID is current. That ID leaves out
+# the contents of C libraries, which another package or CGO_LDFLAGS may bring in.
+if [ -f "$out/$soname" ] && [ -z "${2:-}${CGO_LDFLAGS:-}" ]; then
+    cp "$out/$soname" "$work/$soname"
+fi
 
 "$go" build -trimpath -buildmode=c-shared -overlay "$work/overlay.json" -o "$work/$soname" \
-    -ldflags "$defaults -extldflags \"-Wl,-soname,$soname '-Wl,--version-script=$root/capi/exports.map'\"" .
+    -ldflags "$defaults -X alknet.digest=$digest -extldflags \"-Wl,-soname,$soname '-Wl,--version-script=$root/capi/exports.map'\"" .
 
 # A rename leaves running programs their old file. cgo's own header is not the contract, and is dropped.
 mv "$work/$soname" "$out/$soname"
