@@ -31,6 +31,10 @@ var edits = []edit{
 	{"", "runtime/stack.go", "shrinkstack", "debug.gcshrinkstackoff > 0", "debug.gcshrinkstackoff > 0 || hasHeadroom(gp.stack)"},
 	{"", "runtime/stack.go", "stackfree", "gp := getg()", "if hasHeadroom(stk) { freeWithHeadroom(stk); return }; gp := getg()"},
 
+	// See _std/runtime/alknet_environment.go.
+	{"", "runtime/env_posix.go", "setenv_c", "_cgo_setenv == nil", "_cgo_setenv == nil || isCopyingEnvironment()"},
+	{"", "runtime/env_posix.go", "unsetenv_c", "_cgo_unsetenv == nil", "_cgo_unsetenv == nil || isCopyingEnvironment()"},
+
 	// See _std/internal/poll/alknet_sigpipe_linux.go.
 	{"linux", "internal/poll/fd_unix.go", "Write", "syscall.Write", "fd.writeFunc()"},
 }
