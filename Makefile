@@ -13,7 +13,7 @@ C_LINK = -Lbuild -lalknet '-Wl,-rpath,$$ORIGIN/..'
 GOLANGCI_LINT_VERSION = v2.15.0
 GOLANGCI_LINT = build/tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: all library command demo example-hub example-browser interop test test-go test-c test-interop test-packages fuzz lint lint-go lint-c bench bench-build clean
+.PHONY: all library command demo example-hub example-browser interop test test-slow simulate test-go test-c test-interop test-packages fuzz lint lint-go lint-c bench bench-build clean
 
 all: library command adaptor
 
@@ -34,6 +34,7 @@ include bindings/node/targets.mk
 include adaptor/targets.mk
 include tests/peers/targets.mk
 include tests/compat/targets.mk
+include tests/network/targets.mk
 include tests/soak/targets.mk
 include bench/cpp/targets.mk
 
@@ -54,8 +55,20 @@ interop: all python node build/examples/hub-client
 
 test: test-go test-adaptor test-c test-python test-node test-interop
 
+# `make test` leaves these to `make test-slow`: the floods, the largest loads, and processes that are killed or stopped.
+SLOW_TESTS = ^Test(Flood|PeerThat(Sends|Ignores)|ManyStreams|ImportingHuge|LargeMessages|MixedFinished|ThousandsOf|Signals$$)
+GO_TESTED = ./core/... ./capi/... ./internal/... ./cmd/alknet
+SIMULATION_SEEDS ?= 5000
+
+test-slow: interop simulate
+	$(GO) test -race -parallel 6 -timeout 10m -run '$(SLOW_TESTS)' $(GO_TESTED)
+	$(GO) test -count=1 -timeout 5m -run '$(SLOW_TESTS)' ./tests/interop
+
+simulate:
+	$(GO) test -count=1 -run '^TestSimulation$$' ./core -simulation.seeds $(SIMULATION_SEEDS)
+
 test-go:
-	$(GO) test -race -parallel 6 -timeout 10m ./core/... ./capi/... ./internal/... ./cmd/alknet
+	$(GO) test -race -parallel 6 -timeout 10m -skip '$(SLOW_TESTS)' $(GO_TESTED)
 
 test-c:
 	cmake -S . -B build/cmake -DALKNET_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=Debug
@@ -63,7 +76,7 @@ test-c:
 	ctest --test-dir build/cmake --parallel $(JOBS) --output-on-failure --no-tests=error
 
 test-interop: interop
-	$(GO) test -count=1 -timeout 5m ./tests/interop
+	$(GO) test -count=1 -timeout 5m -skip '$(SLOW_TESTS)' ./tests/interop
 
 # Installs each package the ways that a user would, which takes minutes.
 test-packages: test-python-package test-node-package

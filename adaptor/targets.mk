@@ -6,9 +6,9 @@ BUF_VERSION = 1.75.0
 BUF_HOME = build/tools/buf-$(BUF_VERSION)
 BUF = $(BUF_HOME)/node_modules/.bin/buf
 
-.PHONY: adaptor test-adaptor test-adaptor-example test-adaptor-peers test-peers adaptor-protoc
+.PHONY: adaptor test-adaptor test-adaptor-plugin test-adaptor-example test-adaptor-peers test-peers adaptor-protoc
 
-test: test-adaptor-example
+test-slow: test-adaptor-plugin test-adaptor-example
 test-peers: test-adaptor-peers
 PY_FOLDERS += examples/adaptor/python
 NODE_FOLDERS += examples/adaptor/node
@@ -17,7 +17,11 @@ adaptor:
 	$(GO) build -trimpath -o build/protoc-gen-rpc-cgo-adaptor $(ADAPTOR_PLUGIN)
 
 test-adaptor:
-	$(GO) test -race -timeout 10m ./adaptor/... $(ADAPTOR_PLUGIN)/...
+	$(GO) test -race -timeout 10m ./adaptor/...
+
+# Generates code for many kinds of service, and compiles and runs it.
+test-adaptor-plugin:
+	$(GO) test -race -timeout 10m $(ADAPTOR_PLUGIN)/...
 
 # Builds libraries that include the example's service, and calls them from C, Python and Node.
 test-adaptor-example: python node

@@ -65,10 +65,10 @@ func TestAConnectionThatOutlivesAPauseFinishesItsWorkAndTakesNoMore(t *testing.T
 	const idle = 6 * time.Second
 	inPausedClient(t, []string{"tls"}, idle, func(url string, pause func()) {
 		p := must(newService(t, core.Config{}).Connect(t.Context(), url))
-		inFlight := hang(t.Context(), p)
+		inFlight := must(core.Start(p, core.ShapeCall, "t/hang", nil, nil))
 		works(t, p)
 		pause()
-		check(t, receive(t, inFlight))
+		check(t, errorOf(inFlight.Receive()))
 	}, func(t *testing.T, s *service) {
 		request := receive(t, s.hanging)
 		time.Sleep(idle*2/3 + 100*time.Millisecond) // The length of the fault.
