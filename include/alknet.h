@@ -39,8 +39,8 @@
  * and every function that returns a status returns ALKNET_FORKED. Do not call it
  * from a pthread_atfork handler.
  *
- * Environment. It is read again by alknet_open, alknet_update, alknet_listen and
- * both kinds of connect, so no other thread may change it during one of those.
+ * Environment. It is read again by alknet_open, alknet_update, and both kinds of
+ * listen and connect, so no other thread may change it during one of those.
  */
 #ifndef ALKNET_H
 #define ALKNET_H
@@ -299,6 +299,31 @@ typedef struct alknet_receiver {
 alknet_status alknet_connect_async(alknet_handle node, const char *url, const char *options,
                                    const alknet_receiver *receiver, alknet_handle *peer,
                                    alknet_error **error);
+
+/*
+ * alknet_listen without blocking. `listener`, which may be NULL, is set at once,
+ * and can be closed to give up. on_done gets it too, with its alknet_info as the
+ * output; after a failure it is stale.
+ */
+alknet_status alknet_listen_async(alknet_handle node, const char *url, const char *options,
+                                  const alknet_receiver *receiver, alknet_handle *listener,
+                                  alknet_error **error);
+
+/*
+ * alknet_drain without blocking. `call` is what on_done gets, and may be NULL.
+ * Aborting it cuts the requests that are left.
+ */
+alknet_status alknet_drain_async(alknet_handle node, uint32_t timeout_ms,
+                                 const alknet_receiver *receiver, alknet_handle *call,
+                                 alknet_error **error);
+
+/*
+ * alknet_close without blocking, for a node, a peer or a listener. on_done comes
+ * when alknet_close would have returned. `call` is what it gets, and may be NULL.
+ * Aborting that, or closing the receiver's queue, does not stop the close.
+ */
+alknet_status alknet_close_async(alknet_handle handle, const alknet_receiver *receiver,
+                                 alknet_handle *call, alknet_error **error);
 
 /* ---- Calling ----
  *
@@ -583,6 +608,14 @@ alknet_status alknet_use_session(alknet_handle request, alknet_handle session,
  */
 alknet_status alknet_import(alknet_handle peer, const char *options, alknet_bytes *names,
                             alknet_error **error);
+
+/*
+ * alknet_import without blocking. on_done's output is the names. `call` is for
+ * alknet_abort, and may be NULL.
+ */
+alknet_status alknet_import_async(alknet_handle peer, const char *options,
+                                  const alknet_receiver *receiver, alknet_handle *call,
+                                  alknet_error **error);
 
 /* ---- Queues ---- */
 

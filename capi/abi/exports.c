@@ -215,6 +215,15 @@ alknet_status alknet_close(alknet_handle handle) {
     return goClose(handle, bridge_in_callback());
 }
 
+alknet_status alknet_close_async(alknet_handle handle, const alknet_receiver *receiver,
+                                 alknet_handle *call, alknet_error **error) {
+    bridge_sink sink;
+    CLEAR(call);
+    TRY(enter(error));
+    TRY(read_receiver(&sink, receiver, false, error));
+    return goCloseAsync(handle, &sink, call, error);
+}
+
 alknet_status alknet_update(alknet_handle node, const char *config, alknet_error **error) {
     TRY(enter_to_set_up(error));
     return goUpdate(node, alknet_text(config), error);
@@ -223,6 +232,16 @@ alknet_status alknet_update(alknet_handle node, const char *config, alknet_error
 alknet_status alknet_drain(alknet_handle node, uint32_t timeout_ms, alknet_error **error) {
     TRY(enter(error));
     return goDrain(node, timeout_ms, error);
+}
+
+alknet_status alknet_drain_async(alknet_handle node, uint32_t timeout_ms,
+                                 const alknet_receiver *receiver, alknet_handle *call,
+                                 alknet_error **error) {
+    bridge_sink sink;
+    CLEAR(call);
+    TRY(enter(error));
+    TRY(read_receiver(&sink, receiver, false, error));
+    return goDrainAsync(node, timeout_ms, &sink, call, error);
 }
 
 alknet_status alknet_info(alknet_handle handle, alknet_bytes *info, alknet_error **error) {
@@ -239,6 +258,16 @@ alknet_status alknet_listen(alknet_handle node, const char *url, const char *opt
     CLEAR(dial_url);
     TRY(enter_to_set_up(error));
     return goListen(node, alknet_text(url), alknet_text(options), listener, dial_url, error);
+}
+
+alknet_status alknet_listen_async(alknet_handle node, const char *url, const char *options,
+                                  const alknet_receiver *receiver, alknet_handle *listener,
+                                  alknet_error **error) {
+    bridge_sink sink;
+    CLEAR(listener);
+    TRY(enter_to_set_up(error));
+    TRY(read_receiver(&sink, receiver, false, error));
+    return goListenAsync(node, alknet_text(url), alknet_text(options), &sink, listener, error);
 }
 
 alknet_status alknet_connect(alknet_handle node, const char *url, const char *options,
@@ -466,6 +495,16 @@ alknet_status alknet_import(alknet_handle peer, const char *options, alknet_byte
     CLEAR(names);
     TRY(enter(error));
     return goImport(peer, alknet_text(options), names, error);
+}
+
+alknet_status alknet_import_async(alknet_handle peer, const char *options,
+                                  const alknet_receiver *receiver, alknet_handle *call,
+                                  alknet_error **error) {
+    bridge_sink sink;
+    CLEAR(call);
+    TRY(enter(error));
+    TRY(read_receiver(&sink, receiver, false, error));
+    return goImportAsync(peer, alknet_text(options), &sink, call, error);
 }
 
 alknet_status alknet_queue_open(alknet_handle *queue, int *fd, alknet_error **error) {

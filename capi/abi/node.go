@@ -160,14 +160,31 @@ func goDrain(h handle, timeout C.uint32_t, errOut **C.alknet_error) C.alknet_sta
 		if err != nil {
 			return err
 		}
-		ctx := context.Background()
-		if timeout > 0 {
-			var cancel context.CancelFunc
-			ctx, cancel = context.WithTimeout(ctx, milliseconds(timeout))
-			defer cancel()
-		}
-		return n.core.Drain(ctx)
+		return n.drain(context.Background(), timeout)
 	})
+}
+
+//export goDrainAsync
+func goDrainAsync(h handle, timeout C.uint32_t, receiver *C.bridge_sink, out *handle, errOut **C.alknet_error) C.alknet_status {
+	return guard(errOut, func() error {
+		n, err := lookupNode(h)
+		if err != nil {
+			return err
+		}
+		j := &job{ifShut: errClosedMeanwhile}
+		return j.start(n, &n.parts, receiver, out, func(ctx context.Context) ([]byte, error) {
+			return nil, n.drain(ctx, timeout)
+		})
+	})
+}
+
+func (n *node) drain(ctx context.Context, timeout C.uint32_t) error {
+	if timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, milliseconds(timeout))
+		defer cancel()
+	}
+	return n.core.Drain(ctx)
 }
 
 func (n *node) close(mayWait bool) error {

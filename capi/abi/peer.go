@@ -4,7 +4,6 @@ package abi
 import "C"
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -153,24 +152,4 @@ func (p *peer) info() map[string]any {
 		info["services"] = connection.Services()
 	}
 	return info
-}
-
-//export goImport
-func goImport(h handle, optionsText C.alknet_bytes, out *C.alknet_bytes, errOut **C.alknet_error) C.alknet_status {
-	return guard(errOut, func() error {
-		_, object, err := target(h)
-		connection, isPeer := object.(*core.Peer)
-		if err == nil && !isPeer {
-			err = invalidHandle(h, "peer")
-		}
-		var options core.ImportOptions
-		if err = cmp.Or(err, readOptions(optionsText, "options", &options)); err != nil {
-			return err
-		}
-		names, err := connection.Import(context.Background(), options)
-		if err != nil {
-			return err
-		}
-		return handOut(toJSON(names), out)
-	})
 }
