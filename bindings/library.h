@@ -11,12 +11,12 @@
 
 /* clang-format off */
 #define LIBRARY_FUNCTIONS(X)                                                                       \
-    X(abi_version) X(abort) X(batch_release) X(bytes_free) X(call_async) X(close) X(complete)      \
-    X(connect_async) X(emit) X(error_free) X(fail) X(handle_count) X(info) X(listen) X(open)       \
-    X(pause) X(queue_drain) X(queue_open) X(register) X(request_wait) X(respond) X(resume)         \
-    X(subscribe) X(try_emit) X(cast) X(close_send) X(drain) X(duplex) X(import) X(publish)         \
-    X(receive) X(register_identity_provider) X(send) X(session_open) X(try_send) X(update)     \
-    X(use_session) X(fail_from) X(proceed) X(read_ahead) X(register_interceptor)
+    X(abi_version) X(abort) X(batch_release) X(bytes_free) X(call_async) X(cast) X(close)          \
+    X(close_async) X(close_send) X(complete) X(connect_async) X(drain_async) X(duplex) X(emit)     \
+    X(error_free) X(fail) X(fail_from) X(handle_count) X(import_async) X(info) X(listen_async)     \
+    X(open) X(proceed) X(publish) X(queue_drain) X(queue_open) X(read_ahead) X(receive)            \
+    X(register) X(register_identity_provider) X(register_interceptor) X(request_wait) X(respond)   \
+    X(send) X(session_open) X(subscribe) X(try_emit) X(try_send) X(update) X(use_session)
 /* clang-format on */
 
 typedef struct library {

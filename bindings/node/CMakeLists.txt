@@ -23,10 +23,7 @@ add_library(alknet MODULE ${sources})
 set_target_properties(alknet PROPERTIES PREFIX "" SUFFIX ".node" C_VISIBILITY_PRESET hidden)
 target_include_directories(alknet PRIVATE "${root}/include")
 target_include_directories(alknet SYSTEM PRIVATE "${NODE_API_HEADERS}")
-find_package(Threads REQUIRED)
-target_link_libraries(alknet PRIVATE ${CMAKE_DL_LIBS} Threads::Threads)
-# A thread of ours may outlast the last worker that loaded the addon.
-target_link_options(alknet PRIVATE -Wl,-z,nodelete)
+target_link_libraries(alknet PRIVATE ${CMAKE_DL_LIBS})
 
 install(TARGETS alknet DESTINATION . COMPONENT addon)
 install(PROGRAMS "${library}" DESTINATION .)

@@ -103,18 +103,45 @@ static napi_value use_session(invocation *in) {
     return CALL(in, in->lib->alknet_use_session, request, next_number(in));
 }
 
-static napi_value connect_to(invocation *in) {
+static alknet_receiver next_receiver(invocation *in) {
+    return (alknet_receiver){.size = sizeof(alknet_receiver), .queue = next_number(in)};
+}
+
+static napi_value open_url(invocation *in, __typeof__(alknet_connect_async) *function) {
     alknet_handle node = next_number(in);
-    alknet_receiver receiver = {.size = sizeof receiver, .queue = next_number(in)};
+    alknet_receiver receiver = next_receiver(in);
     const char *url = next_string(in, "the URL");
     const char *options = next_string(in, "the options");
-    return CALL(in, in->lib->alknet_connect_async, node, url ? url : "", options, &receiver,
-                &in->made);
+    return CALL(in, function, node, url ? url : "", options, &receiver, &in->made);
+}
+
+static napi_value listen_at(invocation *in) { return open_url(in, in->lib->alknet_listen_async); }
+static napi_value connect_to(invocation *in) { return open_url(in, in->lib->alknet_connect_async); }
+
+static napi_value import_from(invocation *in) {
+    alknet_handle peer = next_number(in);
+    alknet_receiver receiver = next_receiver(in);
+    const char *options = next_string(in, "the options");
+    return CALL(in, in->lib->alknet_import_async, peer, options, &receiver, &in->made);
+}
+
+static napi_value drain_node(invocation *in) {
+    alknet_handle node = next_number(in);
+    alknet_receiver receiver = next_receiver(in);
+    uint32_t timeout_ms = (uint32_t)next_number(in);
+    return CALL(in, in->lib->alknet_drain_async, node, timeout_ms, &receiver, &in->made);
+}
+
+static napi_value close_async(invocation *in) {
+    alknet_handle handle = next_number(in);
+    alknet_receiver receiver = next_receiver(in);
+    in->lib->alknet_close_async(handle, &receiver, &in->made, NULL);
+    return make_number(in->env, in->made);
 }
 
 static napi_value start(invocation *in, __typeof__(alknet_call_async) *function) {
     alknet_handle peer = next_number(in);
-    alknet_receiver receiver = {.size = sizeof receiver, .queue = next_number(in)};
+    alknet_receiver receiver = next_receiver(in);
     const char *name = next_string(in, "the operation's name");
     alknet_bytes input = next_bytes(in);
     alknet_call_options options = {.size = sizeof options, .batch_pending = next_number(in)};
@@ -177,19 +204,19 @@ static const struct entry {
     {"abort", abort_handle},
     {"call", call},
     {"cast", cast},
-    {"close", close_in_background},
+    {"close", close_async},
     {"closeNow", close_now},
     {"closeSend", close_send},
     {"complete", complete},
     {"connect", connect_to},
     {"drain", drain},
-    {"drainNode", drain_in_background},
+    {"drainNode", drain_node},
     {"duplex", duplex},
     {"fail", fail},
     {"handleCount", handle_count},
-    {"importFrom", import_in_background},
+    {"importFrom", import_from},
     {"info", info},
-    {"listen", listen_in_background},
+    {"listen", listen_at},
     {"load", load},
     {"proceed", proceed},
     {"publish", publish},

@@ -57,8 +57,6 @@ const char *next_string(invocation *in, const char *what);
 
 napi_value make_number(napi_env env, uint64_t number);
 napi_value make_string(napi_env env, alknet_bytes bytes);
-/* Makes an AlknetError of `error`, which may be NULL, and frees that. */
-napi_value make_error(napi_env env, addon *a, alknet_status status, alknet_error *error);
 /* Returns `made`, which is zero after ALKNET_WOULD_BLOCK, or throws `error`. */
 napi_value made_or_throw(invocation *in, alknet_status status);
 napi_value throw_out_of_memory(invocation *in);
@@ -67,11 +65,5 @@ napi_value throw_out_of_memory(invocation *in);
 napi_value watcher_open(invocation *in);
 napi_value watcher_ref(invocation *in);
 napi_value watcher_close(invocation *in);
-
-/* background.c */
-napi_value listen_in_background(invocation *in);
-napi_value import_in_background(invocation *in);
-napi_value drain_in_background(invocation *in);
-napi_value close_in_background(invocation *in);
 
 #endif

@@ -95,18 +95,15 @@ napi_value make_string(napi_env env, alknet_bytes bytes) {
     return value;
 }
 
-napi_value make_error(napi_env env, addon *a, alknet_status status, alknet_error *error) {
-    text_add_error(&a->output, error ? error : &(alknet_error){.status = status});
-    a->lib.alknet_error_free(error);
-    napi_value made = call_with(env, a->to_error, (alknet_bytes){a->output.data, a->output.len});
-    text_reset(&a->output);
-    return made;
-}
-
 napi_value made_or_throw(invocation *in, alknet_status status) {
     if (status == ALKNET_OK || status == ALKNET_WOULD_BLOCK) {
         return make_number(in->env, in->made);
     }
-    napi_throw(in->env, make_error(in->env, in->addon, status, in->error));
+    text *json = &in->addon->output;
+    text_add_error(json, in->error ? in->error : &(alknet_error){.status = status});
+    in->lib->alknet_error_free(in->error);
+    alknet_bytes failure = {json->data, json->len};
+    napi_throw(in->env, call_with(in->env, in->addon->to_error, failure));
+    text_reset(json);
     return NULL;
 }

@@ -1,6 +1,6 @@
 /** A node's tie to the event loop: it routes the library's events, and holds the process open. */
 
-import type { Failure } from "./errors.js";
+import { type Failure, toError } from "./errors.js";
 import { closeAtExit } from "./exit.js";
 import type { OutgoingInterceptor } from "./intercept.js";
 import { EventKind, type Events, type Handle, load, native, type Watcher } from "./native.js";
@@ -57,10 +57,23 @@ export class Dispatcher {
     this.#responders.set(++this.#lastKey, responder);
   }
 
-  /** Waits for the end of a call or an attempt to connect, and holds the process meanwhile. */
+  /** Waits for the end of a call, or of an attempt to listen or connect, and holds the process meanwhile. */
   outcome(handle: Handle): Promise<Outcome> {
     this.ref();
     return new Promise((resolve) => this.receivers.set(handle, new Waiter(this, resolve)));
+  }
+
+  /** The same, but it resolves to the output or throws the failure. */
+  async output(handle: Handle): Promise<any> {
+    const { failure, output } = await this.outcome(handle);
+    if (failure) throw toError(failure);
+    return output;
+  }
+
+  /** Closes the node, a peer or a listener, which may wait for the network. */
+  async closeHandle(handle: Handle): Promise<void> {
+    const call = native.close(handle, this.queue);
+    if (call) await this.outcome(call);
   }
 
   /** Keeps the process alive until a matching `unref`. */
@@ -83,7 +96,7 @@ export class Dispatcher {
   }
 
   async #close(): Promise<void> {
-    await native.close(this.node);
+    await this.closeHandle(this.node);
     while (this.#drain());
     for (const source of this.sources.values()) source.close();
     native.watcherClose(this.#watcher);

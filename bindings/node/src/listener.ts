@@ -1,4 +1,4 @@
-import { type Handle, native } from "./native.js";
+import type { Handle } from "./native.js";
 import type { Dispatcher } from "./dispatcher.js";
 
 /** Accepts connections, and holds the process open, until it or its node is closed. */
@@ -20,7 +20,7 @@ export class Listener {
 
   /** Ends the connections that it accepted, and frees its port. */
   async close(): Promise<void> {
-    await (this.#closed ??= native.close(this.#handle).then(() => this.#dispatcher.unref()));
+    await (this.#closed ??= this.#dispatcher.closeHandle(this.#handle).then(() => this.#dispatcher.unref()));
   }
 
   [Symbol.asyncDispose](): Promise<void> {

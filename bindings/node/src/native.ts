@@ -63,14 +63,15 @@ interface Addon {
   drain(queue: Handle): string | undefined;
   /** Returns nothing for a stale handle. */
   info(handle: Handle): string | undefined;
-  close(handle: Handle): Promise<unknown>;
+  /** Returns a call that ends once the handle is closed, or 0 if it is already. */
+  close(handle: Handle, queue: Handle): Handle;
   /** For a handle whose close does not wait. */
   closeNow(handle: Handle): Status;
   update(node: Handle, config: string): void;
-  drainNode(node: Handle, timeoutMs: number): Promise<unknown>;
+  drainNode(node: Handle, queue: Handle, timeoutMs: number): Handle;
 
-  listen(node: Handle, url: string, options: string): Promise<{ handle: Handle; text: string }>;
-  importFrom(peer: Handle, options: string): Promise<{ text: string }>;
+  listen(node: Handle, queue: Handle, url: string, options: string): Handle;
+  importFrom(peer: Handle, queue: Handle, options: string): Handle;
   connect(node: Handle, queue: Handle, url: string, options: string): Handle;
   call: Start;
   subscribe: Start;

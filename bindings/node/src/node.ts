@@ -4,7 +4,7 @@ import { onAbort, throwIfAborted } from "./abort.js";
 import { serveBuiltin } from "./builtin.js";
 import { camelCased } from "./discovery.js";
 import { Dispatcher } from "./dispatcher.js";
-import { type AlknetError, closedError, InvalidInputError, TimeoutError, toError } from "./errors.js";
+import { type AlknetError, closedError, InvalidInputError, toError } from "./errors.js";
 import type { OutgoingInterceptor } from "./intercept.js";
 import { Listener } from "./listener.js";
 import { describe, EventKind, type Handle, native } from "./native.js";
@@ -134,8 +134,8 @@ export class Node extends Registrar {
 
   /** Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one. */
   async listen(url: string, options: ListenOptions = {}): Promise<Listener> {
-    const { handle, text } = await withOptions(options, (json) => native.listen(this.handle, url, json));
-    return new Listener(this.#dispatcher, handle, text);
+    const handle = withOptions(options, (json) => native.listen(this.handle, this.#dispatcher.queue, url, json));
+    return new Listener(this.#dispatcher, handle, (await this.#dispatcher.output(handle)).url);
   }
 
   /** Connects to a listener, or the first of several that works. That can call us too. */
@@ -143,7 +143,7 @@ export class Node extends Registrar {
     throwIfAborted(signal);
     const urls = Array.isArray(url) ? url.join(",") : (url as string);
     const handle = withOptions(options, (json) => native.connect(this.handle, this.#dispatcher.queue, urls, json));
-    const unwatch = signal && onAbort(signal, () => void native.close(handle));
+    const unwatch = signal && onAbort(signal, () => void this.#dispatcher.closeHandle(handle));
     const { failure } = await this.#dispatcher.outcome(handle);
     unwatch?.();
     throwIfAborted(signal);
@@ -168,11 +168,8 @@ export class Node extends Registrar {
   async drain({ timeoutMs }: { timeoutMs?: number } = {}): Promise<boolean> {
     const wait = toTimeout(timeoutMs === 0 ? 1 : timeoutMs);
     try {
-      await native.drainNode(this.handle, Math.min(wait, 2 ** 32 - 1));
-      return true;
-    } catch (error) {
-      if (error instanceof TimeoutError) return false;
-      throw error;
+      const call = native.drainNode(this.handle, this.#dispatcher.queue, Math.min(wait, 2 ** 32 - 1));
+      return !(await this.#dispatcher.outcome(call)).failure;
     } finally {
       await this.close();
     }

@@ -3,7 +3,6 @@
 import type { ErrorSpec, OperationType } from "./discovery.js";
 import { InvalidInputError, TimeoutError } from "./errors.js";
 import { encode } from "./json.js";
-import { isThenable } from "./source.js";
 import type { AccessControl, Authority, IdentityEntry, IdentityProvider, Service } from "./trust.js";
 
 /** What can be replaced while a node runs. */
@@ -130,15 +129,11 @@ function respell(options: unknown, written: Map<string, string>): unknown {
 export function withOptions<T>(options: object, use: (json: string) => T): T {
   const written = new Map<string, string>();
   const json = encode(respell(options, written), "an option");
-  const rethrow = (error: unknown): never => {
-    if (!(error instanceof InvalidInputError) || error.remote) throw error;
-    throw new InvalidInputError(error.message.replace(/(?<=")\w+(?=")/g, (key) => written.get(key) ?? key));
-  };
   try {
-    const result = use(json);
-    return isThenable(result) ? (result.then(undefined, rethrow) as T) : result;
+    return use(json);
   } catch (error) {
-    return rethrow(error);
+    if (!(error instanceof InvalidInputError)) throw error;
+    throw new InvalidInputError(error.message.replace(/(?<=")\w+(?=")/g, (key) => written.get(key) ?? key));
   }
 }
 

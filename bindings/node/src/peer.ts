@@ -91,7 +91,8 @@ export class Peer extends Target {
 
   /** Makes the peer's operations this node's, for as long as it is connected. Resolves to their names. */
   async importOperations(options: ImportOptions = {}): Promise<string[]> {
-    return JSON.parse((await withOptions(options, (json) => native.importFrom(this.#handle, json))).text);
+    const call = withOptions(options, (json) => native.importFrom(this.#handle, this.#dispatcher.queue, json));
+    return this.#dispatcher.output(call);
   }
 
   /** Waits until the peer is closed for good, for whatever reason. It holds the process open. */
@@ -105,7 +106,7 @@ export class Peer extends Target {
   /** Ends the connection. Its calls fail, and its handlers' signals abort. */
   async close(): Promise<void> {
     if (this.#ownsNode) await this.#dispatcher.close();
-    else if (!this.#isLocal) await native.close(this.#handle);
+    else if (!this.#isLocal) await this.#dispatcher.closeHandle(this.#handle);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

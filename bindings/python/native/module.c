@@ -250,41 +250,35 @@ METHOD(update) {
 }
 
 METHOD(drain_node) {
-    number node;
+    number node, queue;
     unsigned int timeout_ms;
-    PARSE("KI", &node, &timeout_ms);
-    return from_status(WITHOUT_GIL(drain, node, timeout_ms, NULL));
+    PARSE("KIK", &node, &timeout_ms, &queue);
+    alknet_handle call;
+    CHECK(LIB(drain_async)(node, timeout_ms, SINK(alknet_receiver, queue, 0), &call, &error));
+    return PyLong_FromUnsignedLongLong(call);
 }
 
-METHOD(listen) {
-    number node;
-    string url = {module, "the URL", NULL};
-    const char *options;
-    PARSE("KO&y", &node, to_string, &url, &options);
-    alknet_handle listener;
-    alknet_bytes dial_url;
-    CHECK(WITHOUT_GIL(listen, node, url.text, options, &listener, &dial_url, &error));
-    return Py_BuildValue("(KN)", (number)listener, take_bytes(module, dial_url));
-}
-
-METHOD(connect) {
+static PyObject *open_url(PyObject *module, PyObject *args,
+                          __typeof__(alknet_connect_async) *function) {
     number node, queue;
     string url = {module, "the URL", NULL};
     const char *options;
     PARSE("KO&yK", &node, to_string, &url, &options, &queue);
-    alknet_handle peer;
-    alknet_receiver *receiver = SINK(alknet_receiver, queue, 0);
-    CHECK(LIB(connect_async)(node, url.text, options, receiver, &peer, &error));
-    return PyLong_FromUnsignedLongLong(peer);
+    alknet_handle opened;
+    CHECK(function(node, url.text, options, SINK(alknet_receiver, queue, 0), &opened, &error));
+    return PyLong_FromUnsignedLongLong(opened);
 }
 
+METHOD(listen) { return open_url(module, args, LIB(listen_async)); }
+METHOD(connect) { return open_url(module, args, LIB(connect_async)); }
+
 METHOD(import_from) {
-    number peer;
+    number peer, queue;
     const char *options;
-    PARSE("Ky", &peer, &options);
-    alknet_bytes names;
-    CHECK(WITHOUT_GIL(import, peer, options, &names, &error));
-    return take_bytes(module, names);
+    PARSE("KyK", &peer, &options, &queue);
+    alknet_handle call;
+    CHECK(LIB(import_async)(peer, options, SINK(alknet_receiver, queue, 0), &call, &error));
+    return PyLong_FromUnsignedLongLong(call);
 }
 
 /* ---- Calling ---- */

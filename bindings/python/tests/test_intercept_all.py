@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Iterator
+from threading import Event
 from types import ModuleType
 from typing import Any
 
@@ -105,6 +106,26 @@ async def test_an_abort_passes_through(url: str, stats: Any, kind: ModuleType) -
             await asyncio.to_thread(wait_until, lambda: stats("running") == 1)
         await asyncio.to_thread(wait_until, lambda: len(seen) == 2 and stats("running") == 0)
     assert seen == [("call", "test/sleep", "ABORTED"), ("in", "far/test/sleep", "ABORTED")]
+
+
+async def test_cancelling_an_import_aborts_its_discovery() -> None:
+    upstream, asked, ended = alknet.sync.Node(intercept_all=True), Event(), Event()
+    aborted = []
+
+    @upstream.intercept_incoming
+    def stall(ctx: alknet.sync.Context) -> Iterator[None]:
+        asked.set()
+        aborted.append(ctx.wait_aborted(10))
+        ended.set()
+        yield
+
+    with upstream:
+        async with alknet.connect(upstream.listen(ANY_PORT).url) as peer:
+            importing = asyncio.create_task(peer.import_operations())
+            assert await asyncio.to_thread(asked.wait, 10)
+            importing.cancel()
+            await asyncio.to_thread(ended.wait, 20)
+            assert aborted == [True]
 
 
 def test_an_outgoing_interceptor_sets_what_an_import_sends() -> None:

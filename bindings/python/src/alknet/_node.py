@@ -11,7 +11,6 @@ from ._errors import closed_error
 from ._options import ConnectOptions, ListenOptions, join_urls, to_json
 from ._peer import Peer
 from ._runtime import LoopRuntime, close_handle
-from ._threads import offload
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -51,9 +50,9 @@ class Listener:
     #: All that a peer needs to connect, with the node's pin.
     url: str
 
-    def __init__(self, handle: int, url: bytes) -> None:
+    def __init__(self, handle: int, url: str) -> None:
         self._handle = handle
-        self.url = url.decode(errors="replace")
+        self.url = url
 
     async def close(self) -> None:
         """Ends the connections that it accepted, and frees its port."""
@@ -79,8 +78,8 @@ class Node(BaseNode):
         spelled = to_json(options, ListenOptions)
 
         async def listen() -> Listener:
-            with self._start().listening(url, spelled) as listening:
-                return Listener(*await listening)
+            runtime = self._start()
+            return Listener(*await runtime.listen(runtime.dispatcher, url, spelled))
 
         return Opening(listen())
 
@@ -108,7 +107,8 @@ class Node(BaseNode):
     async def drain(self, timeout: float | None = None) -> bool:
         """Refuses new requests, lets those in flight end, and closes. False if it cut any."""
         try:
-            return await offload(self._start().drain, timeout)
+            runtime = self._start()
+            return await runtime.drain(runtime.dispatcher, timeout)
         finally:
             await self.close()
 

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import msgspec
 
 from . import _native
-from ._call import BaseTarget
+from ._call import BaseTarget, outcome
 from ._discovery import Listing, OperationDescription, OperationSummary
 from ._dispatcher import Dispatcher
 from ._json import decode_result, decoder, describe
 from ._options import CallOptions, ImportOptions, to_json
 from ._runtime import Runtime, close_handle
 from ._target import Target
-from ._threads import Promise, offload
 from ._trust import Agreement
 
 if TYPE_CHECKING:
@@ -95,9 +94,9 @@ class BasePeer(BaseTarget):
         described: OperationDescription = decode_result(decoder(OperationDescription), output)
         return described
 
-    def _import(self, options: ImportOptions) -> Promise[list[str]]:
-        spelled, decode = to_json(options, ImportOptions), decoder(list[str])
-        return offload(lambda: decode(_native.import_from(self._handle, spelled)))
+    async def _import(self, dispatcher: Dispatcher, options: ImportOptions) -> list[str]:
+        call = _native.import_from(self._handle, to_json(options, ImportOptions), dispatcher.queue)
+        return decode_result(decoder(list[str]), await outcome(call, dispatcher.expect(call)))
 
 
 class Peer(BasePeer, Target):
@@ -119,7 +118,7 @@ class Peer(BasePeer, Target):
 
     async def import_operations(self, **options: Unpack[ImportOptions]) -> list[str]:
         """Makes the peer's operations this node's, for as long as it is connected."""
-        return await self._import(options)
+        return await self._import(self._runtime.task_dispatcher(), options)
 
     async def wait_closed(self) -> None:
         """Waits until the peer is closed for good, for whatever reason."""

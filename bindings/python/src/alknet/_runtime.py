@@ -8,12 +8,12 @@ import functools
 import math
 import threading
 import time
-from collections.abc import AsyncGenerator, Callable, Coroutine, Iterator
+from collections.abc import AsyncGenerator, Callable, Coroutine
 from typing import Any
 
 from . import _json, _library, _native
 from ._dispatcher import Dispatcher, DispatcherPool, LoopDispatcher, run_blocking
-from ._errors import closed_error, to_error
+from ._errors import closed_error
 from ._interceptors import Interceptor
 from ._operation import Operation
 from ._options import milliseconds
@@ -113,25 +113,13 @@ class Runtime:
 
     # ---- Connections ----
 
-    @contextlib.contextmanager
-    def listening(self, url: str, options: bytes) -> Iterator[Promise[tuple[int, bytes]]]:
-        """If the wait for the promise is given up, the listener is closed."""
-        promise = offload(_native.listen, self.handle, url, options)  # It may look a name up.
-        try:
-            yield promise
-        except BaseException:
-            offload(lambda: _native.close(promise.result()[0]))
-            raise
+    async def listen(self, dispatcher: Dispatcher, url: str, options: bytes) -> tuple[int, str]:
+        listener = _native.listen(self.handle, url, options, dispatcher.queue)
+        return listener, (await _opened(dispatcher, listener))["url"]
 
     async def connect(self, dispatcher: Dispatcher, url: str, options: bytes) -> int:
         peer = _native.connect(self.handle, url, options, dispatcher.queue)
-        try:
-            result = await dispatcher.expect(peer)
-        except BaseException:
-            close_handle(peer)
-            raise
-        if type(result) is not bytes:
-            raise to_error(result)
+        await _opened(dispatcher, peer)
         return peer
 
     def state_of(self, peer: int) -> Any:
@@ -154,9 +142,10 @@ class Runtime:
 
     # ---- Closing ----
 
-    def drain(self, timeout: float | None) -> bool:
+    async def drain(self, dispatcher: Dispatcher, timeout: float | None) -> bool:
         wait = 0 if timeout is None else min(max(milliseconds(timeout), 1), 2**32 - 1)
-        return _native.drain_node(self.handle, wait) == _native.OK
+        call = _native.drain_node(self.handle, wait, dispatcher.queue)
+        return type(await dispatcher.expect(call)) is bytes
 
     def linger_for(self, task: asyncio.Task[None]) -> None:
         """Holds a task until it ends, and has closing give it time to."""
@@ -231,6 +220,16 @@ class LoopRuntime(Runtime):
         finally:
             if self in _open:
                 await self.close()
+
+
+async def _opened(dispatcher: Dispatcher, handle: int) -> Any:
+    """Waits for a listener or a peer to open, and closes it if the wait is given up."""
+    try:
+        result = await dispatcher.expect(handle)
+    except BaseException:
+        close_handle(handle)
+        raise
+    return _json.decode_result(_json.decoder(Any), result)
 
 
 def close_handle(handle: int) -> Promise[Any]:

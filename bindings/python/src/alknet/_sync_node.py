@@ -13,7 +13,6 @@ from ._options import ConnectOptions, ListenOptions, join_urls, to_json
 from ._runtime import Runtime, close_handle, leave_no_thread
 from ._sync_peer import Peer
 from ._sync_runtime import BlockingRuntime
-from ._threads import offload
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -28,9 +27,9 @@ class Listener:
     #: All that a peer needs to connect, with the node's pin.
     url: str
 
-    def __init__(self, handle: int, url: bytes) -> None:
+    def __init__(self, handle: int, url: str) -> None:
         self._handle = handle
-        self.url = url.decode(errors="replace")
+        self.url = url
 
     def close(self) -> None:
         """Ends the connections that it accepted, and frees its port."""
@@ -51,8 +50,8 @@ class Node(BaseNode):
 
     def listen(self, url: str, **options: Unpack[ListenOptions]) -> Listener:
         """Accepts connections at a URL such as "quic://127.0.0.1:4433". Port 0 picks one."""
-        with self._start().listening(url, to_json(options, ListenOptions)) as listening:
-            return Listener(*listening.result())
+        runtime, spelled = self._start(), to_json(options, ListenOptions)
+        return Listener(*runtime.dispatchers.run(runtime.listen, url, spelled))
 
     def connect(self, url: str | Sequence[str], **options: Unpack[ConnectOptions]) -> Peer:
         """Connects to a listener, or the first of several that works. That can call us too."""
@@ -76,7 +75,7 @@ class Node(BaseNode):
         try:
             runtime = self._start()
             runtime.check_may_block()
-            return offload(runtime.drain, timeout).result()
+            return runtime.dispatchers.run(runtime.drain, timeout)
         finally:
             self.close()
 

@@ -37,7 +37,7 @@ class Peer(BasePeer, Target):
     def import_operations(self, **options: Unpack[ImportOptions]) -> list[str]:
         """Makes the peer's operations this node's, for as long as it is connected."""
         self._runtime.check_may_block()
-        return self._import(options).result()
+        return self._runtime.dispatchers.run(self._import, options)
 
     def wait_closed(self) -> None:
         """Waits until the peer is closed for good, for whatever reason."""
