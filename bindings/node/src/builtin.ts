@@ -1,6 +1,5 @@
 /** Runs interceptors around what the library serves by itself: discovery, imports and Go services. */
 
-import { toError } from "./errors.js";
 import { intercept, type OutgoingCall } from "./intercept.js";
 import { encode } from "./json.js";
 import { describe, type Handle, native } from "./native.js";
@@ -49,8 +48,7 @@ class BuiltinRequest extends Request {
 
   async #proceed(meta?: string, token?: string): Promise<unknown> {
     const { dispatcher } = this.host;
-    const { failure, output } = await dispatcher.outcome(native.proceed(this.handle, dispatcher.queue, meta, token));
-    if (failure) throw toError(failure);
+    const output = await dispatcher.output(native.proceed(this.handle, dispatcher.queue, meta, token));
     this.streamed = true;
     this.#json = output;
     return output ? JSON.parse(output) : undefined;

@@ -82,18 +82,6 @@ class BasePeer(BaseTarget):
     def __repr__(self) -> str:
         return f"<alknet peer {self.address or 'local'}>"
 
-    async def _list(self, dispatcher: Dispatcher, options: CallOptions) -> list[OperationSummary]:
-        output = await self._call(dispatcher, "call", "services/list", {}, options)
-        listing: Listing = decode_result(decoder(Listing), output)
-        return listing.operations
-
-    async def _schema(
-        self, dispatcher: Dispatcher, name: str, options: CallOptions
-    ) -> OperationDescription:
-        output = await self._call(dispatcher, "call", "services/schema", {"name": name}, options)
-        described: OperationDescription = decode_result(decoder(OperationDescription), output)
-        return described
-
     async def _import(self, dispatcher: Dispatcher, options: ImportOptions) -> list[str]:
         call = _native.import_from(self._handle, to_json(options, ImportOptions), dispatcher.queue)
         return decode_result(decoder(list[str]), await outcome(call, dispatcher.expect(call)))
@@ -110,11 +98,15 @@ class Peer(BasePeer, Target):
 
     async def operations(self, **options: Unpack[CallOptions]) -> list[OperationSummary]:
         """Lists what the peer serves, and this node may call."""
-        return await self._list(self._runtime.task_dispatcher(), options)
+        listing: Listing = await self.call("services/list", {}, output_type=Listing, **options)
+        return listing.operations
 
     async def schema(self, operation: str, **options: Unpack[CallOptions]) -> OperationDescription:
         """Returns what one of the peer's operations declares."""
-        return await self._schema(self._runtime.task_dispatcher(), operation, options)
+        described: OperationDescription = await self.call(
+            "services/schema", {"name": operation}, output_type=OperationDescription, **options
+        )
+        return described
 
     async def import_operations(self, **options: Unpack[ImportOptions]) -> list[str]:
         """Makes the peer's operations this node's, for as long as it is connected."""

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from ._discovery import OperationDescription, OperationSummary
+from ._discovery import Listing, OperationDescription, OperationSummary
 from ._errors import Unavailable
 from ._options import CallOptions, ImportOptions
 from ._peer import BasePeer
@@ -28,11 +28,15 @@ class Peer(BasePeer, Target):
 
     def operations(self, **options: Unpack[CallOptions]) -> list[OperationSummary]:
         """Lists what the peer serves, and this node may call."""
-        return self._runtime.dispatchers.run(self._list, options)
+        listing: Listing = self.call("services/list", {}, output_type=Listing, **options)
+        return listing.operations
 
     def schema(self, operation: str, **options: Unpack[CallOptions]) -> OperationDescription:
         """Returns what one of the peer's operations declares."""
-        return self._runtime.dispatchers.run(self._schema, operation, options)
+        described: OperationDescription = self.call(
+            "services/schema", {"name": operation}, output_type=OperationDescription, **options
+        )
+        return described
 
     def import_operations(self, **options: Unpack[ImportOptions]) -> list[str]:
         """Makes the peer's operations this node's, for as long as it is connected."""
