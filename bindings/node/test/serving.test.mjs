@@ -159,4 +159,14 @@ test("waitClosed lasts as long as the node", async (t) => {
   await node.waitClosed();
 });
 
+test("whatever is under way when the node closes still settles", { timeout: 30_000 }, async (t) => {
+  const { client, peer } = await pair(t, {});
+  const listener = await client.listen(LOOPBACK);
+  const others = Promise.allSettled([client.listen(LOOPBACK), peer.importOperations(), client.drain()]);
+  await Promise.all([listener.close(), peer.close(), client.close()]);
+  for (const { status, reason } of await others) assert(status === "fulfilled" || reason instanceof alknet.AlknetError);
+  await Promise.all([listener.close(), peer.close()]);
+  await assert.rejects(client.listen(LOOPBACK), alknet.UnavailableError);
+});
+
 test("the package has its version", () => assert.match(alknet.version, /^\d+\.\d+\.\d+/));
