@@ -16,7 +16,8 @@ import (
 // the request's own, with that one's authority and never with its caller's.
 // A [*Proxy] calls this node as someone else.
 type Target interface {
-	// destination is zero for a nil pointer.
+	owner() *Node
+	// destination leaves out the node, and is zero for a nil pointer.
 	destination() destination
 }
 
@@ -32,24 +33,25 @@ func (p *Peer) destination() destination {
 	if p == nil {
 		return destination{}
 	}
-	return destination{node: p.node, route: p.current().route}
+	return destination{route: p.current().route}
 }
 
 func (r *Request) destination() destination {
 	if r == nil {
 		return destination{}
 	}
-	return destination{node: r.Peer().node, parent: r.inner()}
+	return destination{parent: r.inner()}
 }
 
 func destinationOf(t Target) (to destination, err error) {
 	if t != nil {
 		to = t.destination()
 	}
-	if to.node == nil {
-		err = fault.New(CodeInvalidInput, "the target is nil; only a handler's context has a request")
+	if to.route == nil && to.parent == nil {
+		return to, fault.New(CodeInvalidInput, "the target is nil; only a handler's context has a request")
 	}
-	return to, err
+	to.node = t.owner()
+	return to, nil
 }
 
 func (to destination) start(p *engine.Params, w Waker) (*engine.Call, error) {

@@ -115,6 +115,8 @@ func (p *Peer) announce(reason *Error) {
 
 func (p *Peer) current() *link { return p.latest.Load() }
 
+func (p *Peer) owner() *Node { return p.node }
+
 // Address returns the peer's host and port, a socket's file, or "local" for the node itself.
 func (p *Peer) Address() string { return p.current().address }
 

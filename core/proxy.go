@@ -68,9 +68,11 @@ func (x *Proxy) Close() error {
 	return nil
 }
 
+func (x *Proxy) owner() *Node { return x.peer.node }
+
 func (x *Proxy) destination() destination {
 	if x == nil {
 		return destination{}
 	}
-	return destination{node: x.peer.node, route: x.local, forAnother: true}
+	return destination{route: x.local, forAnother: true}
 }

@@ -22,6 +22,8 @@ func RequestFrom(ctx context.Context) *Request { return (*Request)(engine.Reques
 
 func (r *Request) inner() *engine.Request { return (*engine.Request)(r) }
 
+func (r *Request) owner() *Node { return r.Peer().node }
+
 // Peer returns the peer that sent the request, or the first of its ancestors.
 // The handler may call it in turn.
 func (r *Request) Peer() *Peer {

@@ -98,7 +98,7 @@ func (c *Conn) newStream(role streamRole, share budget.Share) *stream {
 	if c.state == endpointClosed || !c.account.Reserve(streamCost, share) {
 		return nil
 	}
-	s := &stream{conn: c, role: role}
+	s := &stream{conn: c, role: role, sending: sendOpen, receiving: receiveOpen}
 	c.streams.Push(&s.inConn, s)
 	return s
 }

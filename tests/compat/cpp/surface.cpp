@@ -34,6 +34,7 @@ HAS(Error, message, const string &() const noexcept);
 HAS(Error, details, const string &() const noexcept);
 HAS(Error, retryable, bool() const noexcept);
 HAS(Error, remote, bool() const noexcept);
+HAS(Error, connection_lost, bool() const noexcept);
 
 // An aggregate's order counts, because braces fill it by position.
 static_assert(copyable<CallOptions> && std::is_aggregate_v<CallOptions>);
@@ -101,6 +102,7 @@ HAS(Request, aborted, bool(milliseconds) const noexcept);
 HAS(Request, emit, void(Text) const);
 HAS(Request, respond, bool(Text) noexcept);
 HAS(Request, complete, bool() noexcept);
+HAS(Request, proceed, void());
 HAS(Request, fail, bool(const Error &) noexcept);
 
 static_assert(movable<Session>);
@@ -113,6 +115,7 @@ HAS(Node, operation, void(Name, Name, Handler));
 HAS(Node, operation, void(Name, Handler));
 HAS(Node, handle, alknet_handle() const noexcept);
 HAS(Node, identity_provider, void(Handler));
+HAS(Node, interceptor, void(Handler));
 HAS(Node, new_session, Session() const);
 HAS(Node, listen, Listener(Name, Name));
 HAS(Node, connect, Peer(Name, Name));
