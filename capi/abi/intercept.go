@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 
 	"github.com/alknet-go/alknet/core"
 	"github.com/alknet-go/alknet/internal/interception"
@@ -102,15 +101,6 @@ func shownToHost(err error) *core.Error {
 	return failure(core.CodeInternal, "internal error")
 }
 
-// A proceeding is one run of a builtin, and the source of its done event.
-type proceeding struct {
-	mailbox
-	receiver sink
-	handle   handle
-	cancel   context.CancelFunc
-	outcome  atomic.Pointer[event]
-}
-
 //export goProceed
 func goProceed(h handle, options *C.alknet_call_options, receiver *C.bridge_sink, out *handle, errOut **C.alknet_error) C.alknet_status {
 	return guard(errOut, func() error {
@@ -118,66 +108,37 @@ func goProceed(h handle, options *C.alknet_call_options, receiver *C.bridge_sink
 		if !ok || r.builtin == nil {
 			return invalidHandle(h, "request that was given to an interceptor")
 		}
-		n, p := r.caller.node, &proceeding{handle: handles.reserve()}
 		meta, err := borrow(options.meta, "meta")
-		if err = cmp.Or(err, r.core.Err(), p.receiver.init(n, receiver)); err != nil {
+		if err = cmp.Or(err, r.core.Err()); err != nil {
 			return err
 		}
-		run := &interception.Run{Meta: bytes.Clone(meta), Token: C.GoString(options.token)}
-		ctx, cancel := context.WithCancel(interception.With(r.core.Context(), run))
-		if p.cancel = cancel; !p.open(p, &p.receiver, &n.self.scope) {
-			cancel()
-			return failure(core.CodeUnavailable, "the node or the queue has closed")
-		}
 		if !r.builtin.begin() {
-			cancel()
-			p.leave()
 			return failure(core.CodeInternal, "an interceptor cannot retry a request that is running, or a stream that has begun")
 		}
-		handles.put(p.handle, p)
-		setHandle(out, p.handle)
-		go p.run(ctx, r, run)
-		p.release()
-		return nil
+		n, run := r.caller.node, &interception.Run{Meta: bytes.Clone(meta), Token: C.GoString(options.token)}
+		j := &job{ifShut: failure(core.CodeAborted, "aborted")}
+		err = j.start(n, &n.self.scope, receiver, out, func(ctx context.Context) ([]byte, error) { return r.proceed(ctx, run) })
+		if err != nil {
+			r.builtin.end(nil, false)
+		}
+		return err
 	})
 }
 
-func (p *proceeding) run(ctx context.Context, r *request, run *interception.Run) {
-	err := errors.New("the handler's goroutine exited without returning")
+// proceed runs the request's own handler, until the request or stop ends.
+func (r *request) proceed(stop context.Context, run *interception.Run) (output []byte, err error) {
+	ctx, cancel := context.WithCancel(interception.With(r.core.Context(), run))
+	defer cancel()
+	defer context.AfterFunc(stop, cancel)()
 	defer func() {
 		if value := recover(); value != nil {
 			err = fmt.Errorf("panic: %v", value)
 		}
 		kind := r.core.Type()
-		r.builtin.end(err, kind.Emits() || kind.Receives())
-		p.settle(run.Output, err)
+		if r.builtin.end(err, kind.Emits() || kind.Receives()); err != nil {
+			output, err = nil, shownToHost(err)
+		}
 	}()
 	err = r.builtin.handler(ctx)
-}
-
-// settle keeps the first outcome that it is given.
-func (p *proceeding) settle(output []byte, err error) {
-	done := &event{kind: C.ALKNET_EVENT_DONE, handle: p.handle, data: output}
-	if err != nil {
-		done.data, done.err = nil, shownToHost(err)
-	}
-	p.outcome.CompareAndSwap(nil, done)
-	p.cancel()
-	p.Wake()
-}
-
-func (p *proceeding) next() (event, bool) {
-	done := p.outcome.Load()
-	if done == nil {
-		return event{}, false
-	}
-	handles.remove(p.handle)
-	return *done, true
-}
-
-func (p *proceeding) finish() { p.settle(nil, failure(core.CodeAborted, "aborted")) }
-
-func (p *proceeding) abort() error {
-	p.finish()
-	return nil
+	return run.Output, err
 }

@@ -32,6 +32,10 @@ func (m *mutex) wake(w Waker) {
 }
 
 func (m *mutex) unlockAndWake() {
+	if m.beforeUnlock == nil && len(m.woken) == 0 {
+		m.Unlock()
+		return
+	}
 	var onStack [4]Waker
 	for _, w := range m.unlockAndTake(onStack[:0]) {
 		w.Wake()
