@@ -114,7 +114,7 @@ func (c *conn) Write(p []byte) (int, error) {
 	}
 	c.beneath.cork.Hold()
 	n, err := c.Link.Write(p)
-	return n, c.explain(errors.Join(err, c.beneath.cork.Release()))
+	return n, c.Explain(errors.Join(err, c.beneath.cork.Release()))
 }
 
 func (c *conn) CloseWrite() {

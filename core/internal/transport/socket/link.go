@@ -128,7 +128,7 @@ func (l *Link) Read(p []byte) (int, error) {
 		l.mu.Unlock()
 		n, err := l.conn.Read(p)
 		if n > 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
-			return n, l.explain(err)
+			return n, l.Explain(err)
 		}
 		if err = l.timedOut(&since); err != nil {
 			return 0, err
@@ -168,11 +168,11 @@ func (l *Link) Write(p []byte) (int, error) {
 	defer l.writing.Store(0)
 	l.watchDelivery()
 	n, err := l.conn.Write(p)
-	return n, l.explain(err)
+	return n, l.Explain(err)
 }
 
-// explain replaces the error of a socket that we closed with why we did.
-func (l *Link) explain(err error) error {
+// Explain replaces the error of a socket that we closed with why we did.
+func (l *Link) Explain(err error) error {
 	if err != nil && errors.Is(err, net.ErrClosed) && l.lifetime.Err() != nil {
 		return context.Cause(l.lifetime)
 	}

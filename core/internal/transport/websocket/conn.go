@@ -92,7 +92,7 @@ func (c *Conn) AcceptStream() (transport.Stream, error) {
 			_ = c.writeControl(opPong, payload) // The reader notices a broken socket.
 		case <-c.Lifetime().Done():
 			_ = c.ws.CloseNow() // The socket is closed, and this frees the library's buffers.
-			return nil, net.ErrClosed
+			return nil, c.Explain(net.ErrClosed)
 		}
 	}
 }

@@ -77,7 +77,7 @@ func (c *Conn) takeTurn() error {
 	case c.turn <- struct{}{}:
 		return nil
 	case <-c.Lifetime().Done():
-		return net.ErrClosed
+		return c.Explain(net.ErrClosed)
 	}
 }
 

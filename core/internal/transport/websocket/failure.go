@@ -58,5 +58,5 @@ func (c *Conn) readFailed(err error) error {
 	if !c.socketFailed.Load() && !errors.Is(err, net.ErrClosed) && !errors.Is(err, io.EOF) {
 		c.CloseWith(int(ws.StatusProtocolError), "malformed WebSocket frame")
 	}
-	return socket.Lost(err)
+	return socket.Lost(c.Explain(err))
 }
