@@ -28,6 +28,7 @@ func (p *Peer) Batch(ctx context.Context, calls []BatchCall, options ...CallOpti
 	w := p.node.engine.NewWaiter()
 	defer p.node.engine.Recycle(w)
 
+	to, _ := destinationOf(p) // It is not nil.
 	collected := 0
 	collect := func() {
 		if s, result := begun[collected], &results[collected]; s.call != nil {
@@ -39,7 +40,7 @@ func (p *Peer) Batch(ctx context.Context, calls []BatchCall, options ...CallOpti
 	}
 	for i, call := range calls {
 		for callbatch.Start(i-collected, func() bool {
-			begun[i], results[i].Err = start(ctx, p, ShapeCall, call.Operation, call.Input, options, w)
+			begun[i], results[i].Err = start(ctx, &to, ShapeCall, call.Operation, call.Input, options, w)
 			return CodeOf(results[i].Err) == CodeOverCapacity
 		}) {
 			collect()

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"iter"
@@ -17,12 +16,13 @@ import (
 // A [*Proxy] calls this node as someone else.
 type Target interface {
 	owner() *Node
-	// destination leaves out the node, and is zero for a nil pointer.
+	// destination leaves out the target and the node, and is zero for a nil pointer.
 	destination() destination
 }
 
 // A destination has either a route or a parent.
 type destination struct {
+	target     Target
 	node       *Node
 	route      engine.Route
 	parent     *engine.Request
@@ -50,11 +50,11 @@ func destinationOf(t Target) (to destination, err error) {
 	if to.route == nil && to.parent == nil {
 		return to, fault.New(CodeInvalidInput, "the target is nil; only a handler's context has a request")
 	}
-	to.node = t.owner()
+	to.target, to.node = t, t.owner()
 	return to, nil
 }
 
-func (to destination) start(p *engine.Params, w Waker) (*engine.Call, error) {
+func (to *destination) start(p *engine.Params, w Waker) (*engine.Call, error) {
 	if to.parent != nil {
 		call, err := to.parent.Start(p, w)
 		return call, asError(err)
@@ -137,10 +137,9 @@ func (s started) end(outcome error) {
 	}
 }
 
-func start(ctx context.Context, t Target, shape Shape, operation string, input any, options []CallOption, w Waker) (s started, err error) {
+func start(ctx context.Context, to *destination, shape Shape, operation string, input any, options []CallOption, w Waker) (s started, err error) {
 	p := engine.Params{Operation: operation}
-	to, err := destinationOf(t)
-	if err = cmp.Or(err, fill(&p, shape, options)); err != nil {
+	if err := fill(&p, shape, options); err != nil {
 		return s, err
 	}
 	if err := ctx.Err(); err != nil {
@@ -155,7 +154,7 @@ func start(ctx context.Context, t Target, shape Shape, operation string, input a
 		return s, fault.New(CodeInvalidInput, "input cannot be encoded: %w", err)
 	}
 	if n := to.node; len(n.config.OutgoingInterceptors) > 0 && !to.forAnother {
-		call := &OutgoingCall{Target: t, Shape: shape, Operation: operation, Meta: p.Meta, Token: p.Token}
+		call := &OutgoingCall{Target: to.target, Shape: shape, Operation: operation, Meta: p.Meta, Token: p.Token}
 		if s.done, err = n.interceptOutgoing(ctx, call); err != nil {
 			return s, err
 		}
@@ -174,7 +173,7 @@ func do(ctx context.Context, t Target, shape Shape, operation string, input any,
 	}
 	w := to.node.engine.NewWaiter()
 	defer to.node.engine.Recycle(w)
-	s, err := start(ctx, t, shape, operation, input, options, w)
+	s, err := start(ctx, &to, shape, operation, input, options, w)
 	if err != nil {
 		return nil, err
 	}

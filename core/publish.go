@@ -20,7 +20,11 @@ type sender struct {
 }
 
 func open(ctx context.Context, t Target, shape Shape, operation string, input any, options []CallOption) (*sender, error) {
-	begun, err := start(ctx, t, shape, operation, input, options, nil)
+	to, err := destinationOf(t)
+	if err != nil {
+		return nil, err
+	}
+	begun, err := start(ctx, &to, shape, operation, input, options, nil)
 	if err != nil {
 		return nil, err
 	}

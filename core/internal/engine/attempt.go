@@ -70,23 +70,23 @@ func (a *attempt) attach() {
 	}
 }
 
-// requestMessage gives the attempt its ID and its deadline, and returns the message
-// that starts it in the base protocol.
-func (a *attempt) requestMessage(p *Params, now time.Time) (wire.Message, *fault.Error) {
+// fillRequest gives the attempt its ID and its deadline, and makes an
+// empty m the message that starts it in the base protocol.
+func (a *attempt) fillRequest(m *wire.Message, p *Params, now time.Time) *fault.Error {
 	e := a.endpoint
 	e.lastID++
 	var id [24]byte
 	a.id, a.deadline = string(strconv.AppendUint(append(id[:0], e.idPrefix...), e.lastID, 36)), p.Deadline
-	m := wire.Message{Kind: wire.Requested, ID: a.id, Operation: p.Operation, Value: p.Input, Meta: p.Meta, Token: p.Token}
+	m.Kind, m.ID, m.Operation, m.Value, m.Meta, m.Token = wire.Requested, a.id, p.Operation, p.Input, p.Meta, p.Token
 	if !p.control {
 		m.Token = cmp.Or(p.Token, e.Token)
 	}
 	if !p.Deadline.IsZero() {
 		if m.Timeout = p.Deadline.Sub(now); m.Timeout <= 0 {
-			return m, timedOut()
+			return timedOut()
 		}
 	}
-	return m, nil
+	return nil
 }
 
 // useCredit adds to the request what the credit and input-streams extensions say.

@@ -30,8 +30,8 @@ func (c *Conn) send(a *attempt, p Params, now time.Time) *fault.Error {
 }
 
 func (c *Conn) sendNow(a *attempt, p *Params, now time.Time) *fault.Error {
-	m, err := a.requestMessage(p, now)
-	if err != nil {
+	var m wire.Message
+	if err := a.fillRequest(&m, p, now); err != nil {
 		return err
 	}
 	if m.Cast = p.Mode == Cast && c.agreed.casts; !m.Cast && c.agreed.credit {

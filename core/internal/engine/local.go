@@ -65,8 +65,8 @@ func (l *Local) Close() {
 
 // send admits the request at once, so that nothing can come between it and its attempt.
 func (l *Local) send(a *attempt, p Params, now time.Time) *fault.Error {
-	m, err := a.requestMessage(&p, now)
-	if err != nil {
+	var m wire.Message
+	if err := a.fillRequest(&m, &p, now); err != nil {
 		return err
 	}
 	size, err := l.measure(&m)
