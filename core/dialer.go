@@ -53,14 +53,14 @@ func (d *dialer) loadRoots() error {
 
 // use makes c the connection that the peer's calls go to.
 func (d *dialer) use(c *connection) {
-	l := *c.link
-	if d.redial == nil {
-		l.route = engine.LastConnection(c.Conn)
-	}
-	d.peer.latest.Store(&l)
 	if d.redial != nil {
+		d.peer.latest.Store(c.link)
 		d.redial.Use(c.Conn)
+		return
 	}
+	watched := *c.link // Handlers may be reading the original already.
+	watched.route = engine.LastConnection(c.Conn)
+	d.peer.latest.Store(&watched)
 }
 
 // dial returns a negotiated connection to the first target that works.

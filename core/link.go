@@ -50,8 +50,8 @@ func (p *Peer) newConnection(t transport.Conn, options engine.Options) *connecti
 	options.Owner, options.Address, options.Fingerprint = p, l.address, l.fingerprint
 	conn := engine.NewConn(p.node.engine, t, p.Dialed(), options)
 	l.endpoint, l.route = conn, conn
-	if p.Dialed() && p.dialer.redial != nil {
-		l.route = p.dialer.redial
+	if route := p.redialRoute(); route != nil {
+		l.route = route
 	}
 	return &connection{conn, l, t}
 }

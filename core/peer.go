@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/alknet-go/alknet/core/internal/engine"
 	"github.com/alknet-go/alknet/core/internal/fault"
 )
 
@@ -151,7 +152,15 @@ func (p *Peer) State() State {
 	}
 }
 
-func (p *Peer) redials() bool { return p.dialer != nil && !p.dialer.once && p.lifetime.Err() == nil }
+// redialRoute returns nil unless the peer was dialed, and may be again.
+func (p *Peer) redialRoute() *engine.Redial {
+	if p.dialer == nil {
+		return nil
+	}
+	return p.dialer.redial
+}
+
+func (p *Peer) redials() bool { return p.redialRoute() != nil && p.lifetime.Err() == nil }
 
 // Done is closed when the peer is [StateClosed], and its connections have ended.
 func (p *Peer) Done() <-chan struct{} { return p.done }
@@ -180,8 +189,8 @@ func (p *Peer) close() {
 
 func (p *Peer) stopRedialing() {
 	p.end()
-	if p.dialer != nil && p.dialer.redial != nil {
-		p.dialer.redial.Close()
+	if route := p.redialRoute(); route != nil {
+		route.Close()
 	}
 }
 
