@@ -44,22 +44,32 @@ func (check *fastCheck) skipSpace(i int) int {
 	return i
 }
 
-func (check *fastCheck) value(fast *fastSchema, i int) int {
+func (check *fastCheck) value(fast *fastSchema, i int) (end int) {
 	if check.stepsLeft--; check.stepsLeft < 0 || check.depthLeft == 0 {
 		return declined
 	}
 	check.depthLeft--
-	end := check.own(fast, i)
-	if end != declined {
-		check.stepsLeft -= (end - i) / 64 // Long values that are read many times count for more.
-		fits := func(part *fastSchema) bool { return check.value(part, i) != declined }
-		misfits := func(part *fastSchema) bool { return !fits(part) }
-		if slices.ContainsFunc(fast.allOf, misfits) || fast.anyOf != nil && !slices.ContainsFunc(fast.anyOf, fits) {
-			end = declined
-		}
+	if !fast.delegates {
+		end = check.own(fast, i)
+		check.stepsLeft -= max(end-i, 0) / 64 // Long values that are read many times count for more.
+	}
+	for n := 0; n < len(fast.allOf) && end != declined; n++ {
+		end = check.value(fast.allOf[n], i)
+	}
+	if len(fast.anyOf) > 0 && end != declined {
+		end = check.anyOf(fast.anyOf, i)
 	}
 	check.depthLeft++
 	return end
+}
+
+func (check *fastCheck) anyOf(choices []*fastSchema, i int) int {
+	for _, choice := range choices {
+		if end := check.value(choice, i); end != declined {
+			return end
+		}
+	}
+	return declined
 }
 
 // own checks the keywords that do not apply other schemas to the same value.
@@ -96,6 +106,21 @@ func (check *fastCheck) endOfString(i int) int {
 			return end + 1
 		}
 	}
+}
+
+// key returns the text of the string at i, and the index after it.
+func (check *fastCheck) key(i int) (text []byte, end int, ok bool) {
+	// Most keys are too short to be worth a call.
+	for n, c := range check.text[i+1:] {
+		if c == '"' {
+			return check.text[i+1:][:n], i + n + 2, true
+		} else if c == '\\' {
+			break
+		}
+	}
+	end = check.endOfString(i)
+	text, ok = check.unescaped(i, end)
+	return text, end, ok
 }
 
 // unescaped returns the text of the string from i to end. It fails for a lone surrogate.
@@ -213,8 +238,7 @@ func (check *fastCheck) object(fast *fastSchema, i int) int {
 	var seen uint64
 	others := make([][]byte, 0, mostOthers)
 	for i = check.skipSpace(i + 1); check.text[i] != '}'; i = check.next(i) {
-		end := check.endOfString(i)
-		key, ok := check.unescaped(i, end)
+		key, end, ok := check.key(i)
 		m, listed := fast.members[string(key)]
 		if !ok || seen&m.bit != 0 {
 			return declined

@@ -17,6 +17,7 @@ import (
 type fastSchema struct {
 	kinds        kinds // none for a schema with other keywords
 	allOf, anyOf []*fastSchema
+	delegates    bool // it has those and nothing else, as a $ref or an optional type does
 
 	members  map[string]member
 	required uint64      // the bits of members
@@ -60,21 +61,27 @@ var kindsByName = map[string]kinds{
 	"string": isString, "array": isArray, "object": isObject,
 }
 
-// fastKeywords names the fields of a compiled schema that a fastSchema heeds, and those that ask nothing.
-var fastKeywords = []string{
-	"Bool", "Types", "Ref", "AllOf", "AnyOf", "Enum", "Const", "Required", "Properties", "AdditionalProperties",
-	"Items2020", "MinItems", "MaxItems", "MinLength", "MaxLength", "Pattern",
-	"Minimum", "Maximum", "ExclusiveMinimum", "ExclusiveMaximum",
-	"DraftVersion", "Location", "ID", "Anchor", "Title", "Description", "Default", "Comment", "ReadOnly", "WriteOnly", "Examples", "Deprecated",
-}
+// These name fields of a compiled schema.
+var (
+	annotations = []string{
+		"DraftVersion", "Location", "ID", "Anchor", "Title", "Description", "Default", "Comment", "ReadOnly", "WriteOnly", "Examples", "Deprecated",
+	}
+	delegatingKeywords = []string{"Ref", "AllOf", "AnyOf"}
+	fastKeywords       = append([]string{
+		"Bool", "Types", "Enum", "Const", "Required", "Properties", "AdditionalProperties",
+		"Items2020", "MinItems", "MaxItems", "MinLength", "MaxLength", "Pattern",
+		"Minimum", "Maximum", "ExclusiveMinimum", "ExclusiveMaximum",
+	}, delegatingKeywords...)
+)
 
-func hasOtherKeywords(s *jsonschema.Schema) bool {
+// keepsTo reports whether s asks nothing but with those keywords.
+func keepsTo(s *jsonschema.Schema, keywords []string) bool {
 	for field, value := range reflect.ValueOf(s).Elem().Fields() {
-		if field.IsExported() && !value.IsZero() && !slices.Contains(fastKeywords, field.Name) {
-			return true
+		if field.IsExported() && !value.IsZero() && !slices.Contains(keywords, field.Name) && !slices.Contains(annotations, field.Name) {
+			return false
 		}
 	}
-	return false
+	return true
 }
 
 // fastSchemas holds those that are made or being made, since a schema may refer to itself.
@@ -89,7 +96,7 @@ func (made fastSchemas) of(s *jsonschema.Schema) *fastSchema {
 	if made[s] = fast; s == nil {
 		s = new(jsonschema.Schema)
 	}
-	if s.Bool != nil && !*s.Bool || hasOtherKeywords(s) || len(s.Properties)+len(s.Required) > 64 {
+	if s.Bool != nil && !*s.Bool || !keepsTo(s, fastKeywords) || len(s.Properties)+len(s.Required) > 64 {
 		return fast
 	}
 	fast.kinds = kindsOf(s)
@@ -110,6 +117,7 @@ func (made fastSchemas) of(s *jsonschema.Schema) *fastSchema {
 	if s.Ref != nil {
 		fast.allOf = append(fast.allOf, made.of(s.Ref))
 	}
+	fast.delegates = len(fast.allOf)+len(fast.anyOf) > 0 && keepsTo(s, delegatingKeywords)
 	return fast
 }
 
