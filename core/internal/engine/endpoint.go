@@ -65,6 +65,7 @@ type Endpoint struct {
 	workEnded signal // something that a drain waits for
 	account   budget.Account
 	deadlines deadlines
+	calls     uint32 // exchanges with no stream of items that have been opened
 
 	replica *replica // nil unless a route balances over it
 	heard   bool     // something has come from the peer since the replica last looked

@@ -73,11 +73,18 @@ type carrier interface {
 	remove(x *exchange)
 	// carriesOnly reports whether not reading the carrier would slow x and nothing else.
 	carriesOnly(x *exchange) bool
+	// roundTrip returns the least time to the other end and back, or 0 if that is unknown.
+	roundTrip() time.Duration
 }
 
 func (x *exchange) open(on carrier) {
 	x.carrier = on
 	on.add(x)
+	if x.in != nil {
+		x.in.callsSeen = x.endpoint.calls
+	} else if x.out == nil {
+		x.endpoint.calls++
+	}
 	if !x.deadline.IsZero() {
 		x.endpoint.deadlines.add(x)
 	}
@@ -124,3 +131,4 @@ func (nowhere) abort(*attempt, *fault.Error)                                    
 func (nowhere) add(*exchange)                                                       {}
 func (nowhere) remove(*exchange)                                                    {}
 func (nowhere) carriesOnly(*exchange) bool                                          { return false }
+func (nowhere) roundTrip() time.Duration                                            { return 0 }

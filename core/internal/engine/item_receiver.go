@@ -1,22 +1,13 @@
 package engine
 
 import (
-	"time"
-
 	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
-	"github.com/alknet-go/alknet/core/internal/transport"
-	"github.com/alknet-go/alknet/core/internal/wire"
 	"github.com/alknet-go/alknet/internal/payload"
 )
 
-// Windows and buffers are in bytes of frame bodies, which both sides count alike.
+// Buffers are in bytes of frame bodies.
 const (
-	// firstWindow is small enough for every exchange to be stalled at once.
-	firstWindow = 8 << 10
-	// A window grows to usualWindow for any quick consumer, and beyond only if the path is what holds it back.
-	usualWindow = 2 << 20
-	maxWindow   = 16 << 20
 	// ownStreamBuffer is held before we stop reading a plain peer's stream.
 	ownStreamBuffer = 64 << 10
 	// unpacedBuffer is held for a plain peer that we have no way to slow.
@@ -39,22 +30,10 @@ type itemReceiver struct {
 	checking bool          // a goroutine has the next item, to check it against its schema
 	checked  payload.Value // that item, from when it has passed until it is polled
 
-	window   int  // what the producer may run ahead by; 0 without credit
-	widened  int  // what window has grown by, held in the budget
-	credit   int  // what the producer has left
-	consumed int  // polled since the last grant
-	starved  bool // the consumer has had to wait since the last grant
-
-	grantedAt time.Time // of the last grant, once the window is the usual or more
+	itemWindow
 }
 
 func (in *itemReceiver) empty() bool { return in == nil || in.items.empty() }
-
-// useCredit puts the producer on credit, and returns its first.
-func (in *itemReceiver) useCredit() int {
-	in.window, in.credit = firstWindow, firstWindow
-	return firstWindow
-}
 
 // putItem takes an item. It may release the mutex, to wait for the consumer.
 func (x *exchange) putItem(from carrier, next item) *fault.Error {
@@ -104,43 +83,6 @@ func (x *exchange) takeItem(buffer []byte) payload.Value {
 		x.returnCredit(next.size)
 	}
 	return next.value
-}
-
-// returnCredit returns credit once half the window is used. The window grows while
-// the consumer outruns the producer, and never for one that does not.
-func (x *exchange) returnCredit(size int) {
-	in := x.in
-	if in.consumed += size; in.consumed < in.window/2 {
-		return
-	}
-	grant := in.consumed
-	if growth := x.growth(); growth > 0 && x.endpoint.account.Reserve(growth, budget.Spare) {
-		in.window += growth
-		in.widened += growth
-		grant += growth
-	}
-	in.credit += grant
-	in.consumed, in.starved = 0, false
-	x.carrier.notify(wire.Message{Kind: wire.Credited, ID: x.id, Credit: grant})
-}
-
-// growth returns what the window should grow by, now that half of it has been consumed.
-func (x *exchange) growth() int {
-	in := x.in
-	switch {
-	case !in.starved || in.window == maxWindow:
-		return 0
-	case in.window < usualWindow:
-		return min(3*in.window, usualWindow-in.window)
-	}
-	last := in.grantedAt
-	in.grantedAt = time.Now()
-	if s, ok := x.carrier.(*stream); ok {
-		if meter, ok := s.conn.transport.(transport.RoundTripMeter); ok && in.grantedAt.Sub(last) < 2*meter.RoundTrip() {
-			return min(in.window, maxWindow-in.window)
-		}
-	}
-	return 0
 }
 
 // discardItems drops the unread items.

@@ -180,3 +180,4 @@ func (p *pipe) hasRoom(*exchange, int) bool { return true }
 func (p *pipe) add(*exchange)               {}
 func (p *pipe) remove(*exchange)            {}
 func (p *pipe) carriesOnly(*exchange) bool  { return false }
+func (p *pipe) roundTrip() time.Duration    { return 0 }

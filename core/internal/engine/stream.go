@@ -129,6 +129,13 @@ func (s *stream) carriesOnly(x *exchange) bool {
 	return x.carrier == s && s.role != onlyStream && s.exchanges.Len() == 1
 }
 
+func (s *stream) roundTrip() time.Duration {
+	if meter, ok := s.conn.transport.(transport.RoundTripMeter); ok {
+		return meter.RoundTrip()
+	}
+	return 0
+}
+
 func (s *stream) abort(a *attempt, reason *fault.Error) {
 	abort := wire.Message{Kind: wire.Aborted, ID: a.id}
 	switch {
