@@ -14,7 +14,8 @@ import (
 // A directConn reads and writes with [transport.Transfer].
 type directConn struct {
 	net.Conn
-	raw syscall.RawConn // nil if the connection is no socket
+	raw  syscall.RawConn // nil if the connection is no socket
+	spin transport.ReplySpin
 
 	// One goroutine at a time uses each.
 	reading, writing transfer
@@ -52,7 +53,7 @@ func (c *directConn) Read(p []byte) (int, error) {
 	}
 	t := &c.reading
 	t.data = p
-	err := c.raw.Read(t.run)
+	err := c.spin.Read(c.raw, t.run)
 	switch t.data = nil; {
 	case err != nil:
 		return 0, err
@@ -63,6 +64,8 @@ func (c *directConn) Read(p []byte) (int, error) {
 	}
 	return t.size, nil
 }
+
+func (c *directConn) expectReply() { c.spin.ExpectReply() }
 
 // tryWrite returns how much the kernel has taken at once. A failure shows at the next write.
 func (c *directConn) tryWrite(p []byte) int {
