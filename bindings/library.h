@@ -17,9 +17,9 @@
     X(import_mcp_async) X(import_openapi_async) X(info) X(listen_async) X(metrics) X(open)         \
     X(proceed) X(publish) X(queue_drain) X(queue_open) X(read_ahead) X(receive) X(receive_value)   \
     X(register) X(register_identity_provider) X(register_interceptor) X(register_token_provider)   \
-    X(request_wait) X(respond) X(respond_value) X(send) X(send_value) X(session_open) X(set_state) \
-    X(set_token) X(start) X(subscribe) X(try_emit) X(try_send) X(update) X(use_session)            \
-    X(value_free)
+    X(request_wait) X(respond) X(respond_value) X(send) X(send_value) X(session_open)              \
+    X(set_request_state) X(set_token) X(start) X(subscribe) X(try_emit) X(try_send) X(update)      \
+    X(use_session) X(value_free)
 /* clang-format on */
 
 typedef struct library {

@@ -14,6 +14,8 @@ const MetricsContentType = "text/plain; version=0.0.4; charset=utf-8"
 
 // MetricsOptions adjust [Node.Metrics].
 type MetricsOptions struct {
+	_ [0]func() // It cannot be compared, so it may gain any field.
+
 	// Internal names internal operations. By default they share the name "internal".
 	Internal bool `json:"internal"`
 }

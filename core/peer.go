@@ -139,9 +139,9 @@ func (p *Peer) Dialed() bool { return p.dialer != nil }
 // IsLocal reports whether the peer is the node itself, as with [Node.Local].
 func (p *Peer) IsLocal() bool { return p == p.node.local }
 
-// IsProxy reports whether the peer is the caller of a [Proxy], such as an HTTP client, or calls through NATS.
+// IsIndirect reports whether the peer is the caller of a [Proxy], such as an HTTP client, or calls through NATS.
 // OnConnect and OnDisconnect do not report it, and only one through NATS can be called back.
-func (p *Peer) IsProxy() bool { return p.proxy != nil || p.brokered }
+func (p *Peer) IsIndirect() bool { return p.proxy != nil || p.brokered }
 
 // Value returns what [WithPeerValue] or [Config.NewPeerValue] gave, or nil.
 func (p *Peer) Value() any { return p.value }

@@ -14,6 +14,8 @@ import (
 // A Caller describes someone whose request reached you in a way of your own, such as
 // through an HTTP server, for [Node.OnBehalfOf]. The zero value is an anonymous caller.
 type Caller struct {
+	_ [0]func() // It cannot be compared, so it may gain any field.
+
 	// Token is the token of each request, unless [WithCallToken] gives another.
 	Token string
 	// Certificate is the caller's, or nil. Set it only if the caller has proved that it

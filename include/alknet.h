@@ -303,7 +303,7 @@ alknet_status alknet_close(alknet_handle handle);
  *
  * The keys that need explaining are these:
  *
- * - "proxy": true for a peer that is an HTTP client or calls through NATS, and otherwise
+ * - "indirect": true for a peer that is an HTTP client or calls through NATS, and otherwise
  *   absent. Such a peer is not among "peers", and has no events. An HTTP client cannot be
  *   called back
  * - "peers": the handles of the connected peers, oldest first
@@ -837,15 +837,15 @@ alknet_status alknet_set_token(alknet_handle peer, const char *token, alknet_err
  * Stores bytes with a request under a key, for whatever handles the request next. Each request
  * starts with none, and they are never sent. An included Go service gets a []byte.
  */
-alknet_status alknet_set_state(alknet_handle request, const char *key, alknet_bytes value,
-                               alknet_error **error);
+alknet_status alknet_set_request_state(alknet_handle request, const char *key, alknet_bytes value,
+                                       alknet_error **error);
 
 /**
- * Gives the bytes that alknet_set_state stored, or ALKNET_NOT_FOUND. Free `value` with
+ * Gives the bytes that alknet_set_request_state stored, or ALKNET_NOT_FOUND. Free `value` with
  * alknet_bytes_free.
  */
-alknet_status alknet_state(alknet_handle request, const char *key, alknet_bytes *value,
-                           alknet_error **error);
+alknet_status alknet_request_state(alknet_handle request, const char *key, alknet_bytes *value,
+                                   alknet_error **error);
 
 /**
  * Gives a secret from the "capabilities" of a request's operation. Free `secret` with

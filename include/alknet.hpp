@@ -599,11 +599,12 @@ class Request {
     }
     /// Stores a value for whatever handles the request next. It is never sent.
     void set_state(const std::string &key, std::string_view value) const {
-        detail::check(alknet_set_state, owned_.get(), detail::c_string(key), detail::bytes(value));
+        detail::check(alknet_set_request_state, owned_.get(), detail::c_string(key),
+                      detail::bytes(value));
     }
     /// Returns what set_state() stored, or throws NOT_FOUND.
     std::string state(const std::string &key) const {
-        return detail::fetch(alknet_state, owned_.get(), detail::c_string(key));
+        return detail::fetch(alknet_request_state, owned_.get(), detail::c_string(key));
     }
     /// Returns an empty Session, limited to this operation's own authority and reach.
     Session new_session() const;

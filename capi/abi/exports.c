@@ -569,14 +569,14 @@ alknet_status alknet_set_token(alknet_handle peer, const char *token, alknet_err
     return goSetToken(peer, alknet_text(token), error);
 }
 
-alknet_status alknet_set_state(alknet_handle request, const char *key, alknet_bytes value,
-                               alknet_error **error) {
+alknet_status alknet_set_request_state(alknet_handle request, const char *key, alknet_bytes value,
+                                       alknet_error **error) {
     TRY(enter(error));
     return goSetState(request, alknet_text(key), tidy(value), error);
 }
 
-alknet_status alknet_state(alknet_handle request, const char *key, alknet_bytes *value,
-                           alknet_error **error) {
+alknet_status alknet_request_state(alknet_handle request, const char *key, alknet_bytes *value,
+                                   alknet_error **error) {
     CLEAR(value);
     TRY(enter(error));
     return goState(request, alknet_text(key), value, error);

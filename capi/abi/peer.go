@@ -68,7 +68,7 @@ func (p *peer) attach(connection *core.Peer) {
 	p.attached.Do(func() {
 		n := p.node
 		p.connection.Store(connection)
-		if connection.IsProxy() { // It has no events, so nothing else would retire it.
+		if connection.IsIndirect() { // It has no events, so nothing else would retire it.
 			defer func() { go p.departWith(connection) }()
 		}
 		behind := !p.dialed && n.departed.Load() >= maxDeparted
@@ -81,7 +81,7 @@ func (p *peer) attach(connection *core.Peer) {
 			go func() { _ = connection.Close() }() // It waits for the goroutine that we may be on.
 			return
 		}
-		if !connection.IsProxy() && p.events.open(&p.events, &n.observer, &p.scope) {
+		if !connection.IsIndirect() && p.events.open(&p.events, &n.observer, &p.scope) {
 			p.events.release()
 		}
 	})
@@ -157,8 +157,8 @@ func (p *peer) info() map[string]any {
 		info["state"] = connection.State()
 		info["extensions"] = connection.Extensions()
 		info["services"] = connection.Services()
-		if connection.IsProxy() {
-			info["proxy"] = true
+		if connection.IsIndirect() {
+			info["indirect"] = true
 		}
 		if replicas := connection.Replicas(); replicas != nil {
 			info["replicas"] = describeReplicas(replicas)

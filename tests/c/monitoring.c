@@ -85,12 +85,12 @@ static void state(void) {
     for (int i = 0; i < 2; i++) {
         MUST(alknet_call_async(p.peer, "t/hold", NOTHING, NULL, outcome_init(&o), NULL, NULL));
         alknet_handle request = pair_next_held(&p);
-        EXPECT(alknet_state(request, "tenant", &value, NULL), NOT_FOUND);
-        EXPECT(alknet_set_state(request, NULL, NOTHING, NULL), INVALID_ARGUMENT);
-        MUST(alknet_set_state(request, "tenant", alknet_text("acme"), NULL));
-        MUST(alknet_set_state(request, "empty", NOTHING, NULL));
-        MUST(alknet_state(request, "empty", NULL, NULL));
-        MUST(alknet_state(request, "tenant", &value, NULL));
+        EXPECT(alknet_request_state(request, "tenant", &value, NULL), NOT_FOUND);
+        EXPECT(alknet_set_request_state(request, NULL, NOTHING, NULL), INVALID_ARGUMENT);
+        MUST(alknet_set_request_state(request, "tenant", alknet_text("acme"), NULL));
+        MUST(alknet_set_request_state(request, "empty", NOTHING, NULL));
+        MUST(alknet_request_state(request, "empty", NULL, NULL));
+        MUST(alknet_request_state(request, "tenant", &value, NULL));
         CHECK(!strcmp(value.data, "acme"));
         alknet_bytes_free(&value);
         MUST(alknet_respond(request, NOTHING, NULL));

@@ -21,14 +21,26 @@ var surfaces = map[string]func() ([]string, error){
 		})
 	},
 	"command": func() ([]string, error) { return commandSurface("build/alknet") },
+	"command-output": func() ([]string, error) {
+		return optionsSurface("cmd/alknet", map[string]string{
+			"benchSummary": "alknet bench --json", "latencySummary": "alknet bench --json, latency_ms", "errorCount": "alknet bench --json, errors",
+		})
+	},
+	"identity-provider": func() ([]string, error) {
+		return optionsSurface("core/internal/engine", map[string]string{"Verdict": "an identity provider's answer"})
+	},
+	"metrics": metricsSurface,
+	"python-command": func() ([]string, error) {
+		return linesOf(os.Getenv("PYTHON"), "tests/compat/python_command_surface.py")
+	},
 	"go": func() ([]string, error) {
-		return goSurface("./core", "./capi/abi", "./adaptor/rpcruntime", "./adaptor/rpcbridge", "./web", "./importer/openapi", "./importer/mcp")
+		return goSurface("./core", "./capi/abi", "./adaptor/rpcruntime", "./adaptor/rpcbridge", "./web", "./importer/openapi", "./importer/mcp", "./otelalknet")
 	},
 	"python": func() ([]string, error) {
 		return linesOf(os.Getenv("PYTHON"), "tests/compat/python_surface.py", "bindings/python/src", "alknet")
 	},
 	"typescript": func() ([]string, error) {
-		return linesOf("node", "tests/compat/typescript_surface.mjs", "bindings/node/dist", "index.d.ts", "browser.d.mts")
+		return linesOf("node", "tests/compat/typescript_surface.mjs", "bindings/node/dist", "index.d.ts", "otel.d.ts", "browser.d.mts")
 	},
 }
 

@@ -9,6 +9,7 @@ Kind = griffe.ParameterKind
 MARKS = {Kind.var_positional: "*", Kind.var_keyword: "**", Kind.keyword_only: "keyword "}
 # Users get these from the package, and never construct them.
 HANDED_OUT = {"Context", "Listener", "Opening", "Peer", "Session", "Subscription", "Target"}
+HANDED_OUT |= {"Import", "Importing", "SyncImport"}
 
 
 def spell(parameter: griffe.Parameter) -> str:
@@ -69,6 +70,9 @@ class Surface:
 
     def __iter__(self) -> Iterator[str]:
         yield from self.facts(self.package.name, self.package)
+        for name, module in self.package.modules.items():  # Some need an import of their own.
+            if not (name.startswith("_") or module.canonical_path in self.described):
+                yield from self.facts(module.path, module)
         while pending := self.mentioned - self.described:
             self.described |= pending
             for path in pending:

@@ -5,6 +5,8 @@ import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 
 const [folder, ...entries] = process.argv.slice(2);
+// What such an entry shares with the one before it is described there.
+const addOns = new Set(["otel.d.ts"]);
 const LIST = /^(import|export) (?:type )?\{(.*)\}(?: from "(.*)")?;$/;
 const DECLARATION = /^(?:export |declare |abstract )*(?:class|interface|type|function|const|let|enum) ([\w$]+)/;
 
@@ -59,8 +61,10 @@ function describe(entry, file, name, seen) {
   }
 }
 
+let seen;
 for (const file of entries) {
-  const [entry, seen] = [file.split(".")[0], new Set()];
+  const entry = file.split(".")[0];
+  if (!addOns.has(file)) seen = new Set();
   for (const { name, typeOnly } of parse(file).exports) {
     console.log(`${entry} ${name}: exported`);
     if (!typeOnly) console.log(`${entry} ${name}: exported in full`);

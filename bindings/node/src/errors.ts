@@ -1,5 +1,7 @@
 /** The error classes, and how the library's failures become them. */
 
+import { shadow } from "./shadow.js";
+
 /** The options of an error's constructor. */
 export interface AlknetErrorOptions {
   /** More about the failure, for programs: any value that JSON can hold. */
@@ -83,6 +85,9 @@ export class OverCapacityError extends coded("OVER_CAPACITY") {
   get retryAfterMs(): number | undefined {
     const wait: unknown = this.details?.retry_after_ms;
     return typeof wait === "number" ? wait : undefined;
+  }
+  set retryAfterMs(value: number | undefined) {
+    shadow(this, "retryAfterMs", value);
   }
 }
 /** A request or a reply is larger than `maxFrameBytes`. */

@@ -181,7 +181,7 @@ export class Node extends Registrar {
    * @param url - A listener's URL, or several.
    * @param options - How to verify the server, and the token to send it.
    */
-  connect(url: string | readonly string[], { signal, ...options }?: ConnectOptions): Promise<Peer>;
+  connect(url: string | readonly string[], options?: ConnectOptions): Promise<Peer>;
   async connect(url: string | readonly string[], { signal, bytes, ...options }: ConnectOptions = {}): Promise<unknown> {
     const asks = asksForBytes(bytes, this.#dispatcher.bytes);
     throwIfAborted(signal);
@@ -300,8 +300,8 @@ export class Node extends Registrar {
   #addPeer(handle: Handle): Peer {
     const info = describe<PeerInfo>(handle) ?? { state: "closed" };
     const peer = new Peer(this.#dispatcher, handle, info);
-    // No event tells of a proxy's end, so it would be kept for ever.
-    if (info.state !== "closed" && !info.proxy) this.#peers.set(handle, peer);
+    // No event tells of an indirect peer's end, so it would be kept for ever.
+    if (info.state !== "closed" && !info.indirect) this.#peers.set(handle, peer);
     this.#dispatcher.updateRef();
     return peer;
   }

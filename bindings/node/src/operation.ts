@@ -20,6 +20,7 @@ import {
   type Routes,
   type SignatureOf,
 } from "./router.js";
+import { shadow } from "./shadow.js";
 import type { Infer } from "./standard-schema.js";
 import { Target } from "./target.js";
 import { type Identity, Secret } from "./trust.js";
@@ -160,16 +161,25 @@ export class Context {
   get claims(): any {
     return this.fetch().info.claims;
   }
+  set claims(value: any) {
+    shadow(this, "claims", value);
+  }
 
   /** When the caller's identity expires, if it does. */
   get expiresAt(): Date | undefined {
     const { expires_at } = this.fetch().info;
     return expires_at === undefined ? undefined : new Date(expires_at);
   }
+  set expiresAt(value: Date | undefined) {
+    shadow(this, "expiresAt", value);
+  }
 
   /** Where an interceptor leaves values for the handler. It is empty for each request, and is never sent. */
   get state(): Record<string | symbol, any> {
     return (this.#state ??= Object.create(null));
+  }
+  set state(value: Record<string | symbol, any>) {
+    this.#state = value;
   }
 
   /** Whether another handler made this request as a nested call. A peer cannot fake that. */

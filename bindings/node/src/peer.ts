@@ -27,7 +27,7 @@ export interface PeerInfo {
   address?: string | null;
   fingerprint?: string | null;
   dialed?: boolean;
-  proxy?: boolean;
+  indirect?: boolean;
   state?: PeerState;
   extensions?: string[];
   services?: Record<string, object>;

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { METRICS_CONTENT_TYPE } from "alknet";
+import { METRICS_CONTENT_TYPE, OverCapacityError } from "alknet";
 import { z } from "zod";
 
 import { event, openNode, pair } from "./support.mjs";
@@ -70,4 +70,12 @@ test("an interceptor leaves values for the handler, which no other request sees"
   };
   const { peer } = await pair(t, operations, { server });
   assert.deepEqual(await peer.call("t/outer"), [["t/outer"], ["t/inner"]]);
+});
+
+test("an interceptor may assign to the context's state, claims and expiresAt", async (t) => {
+  const given = { state: { tenant: "acme" }, claims: { sub: "7" }, expiresAt: 5 };
+  const node = openNode(t).interceptIncoming((context, next) => (Object.assign(context, given), next()));
+  node.operation("t/read", (_, { state, claims, expiresAt }) => ({ state, claims, expiresAt }));
+  assert.deepEqual(await node.local.call("t/read"), given);
+  assert.equal(Object.assign(new OverCapacityError("busy"), { retryAfterMs: 9 }).retryAfterMs, 9);
 });

@@ -369,7 +369,7 @@ METHOD(set_state) {
     string key = {module, "a key of the state", NULL};
     alknet_bytes value;
     PARSE("KO&O&", &request, to_string, &key, to_bytes, &value);
-    CHECK(LIB(set_state)(request, key.text, value, &error));
+    CHECK(LIB(set_request_state)(request, key.text, value, &error));
     Py_RETURN_NONE;
 }
 

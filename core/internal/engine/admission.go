@@ -261,7 +261,7 @@ func (r *Request) checkShapeAndInput() *fault.Error {
 	case r.checks.strayItems:
 		return fault.New(fault.InvalidInput, "operation %s is a %s, and takes no stream of items", fault.Quote(r.entry.Name), r.entry.Type)
 	case r.entry.Input != nil:
-		return r.entry.InputAdvice.AddTo(r.checkInput(), r.input.JSON)
+		return registry.Advise(r.entry.InputAdvice, r.checkInput(), r.input.JSON)
 	case r.checks.noItems && wire.IsArray(r.input.JSON) && !r.entry.MayTakeList(): // The handler would ignore the list, and see an empty stream.
 		return fault.New(fault.InvalidInput, "operation %s takes a stream of items, and got a list as its input: "+
 			"send the items with publish, or to a duplex with duplex", fault.Quote(r.entry.Name))

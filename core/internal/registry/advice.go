@@ -15,8 +15,8 @@ type InputAdvice struct {
 	Text string `json:"text"`
 }
 
-// AddTo returns the outcome of checking an input, with the advice if that applies. Either may be nil.
-func (a *InputAdvice) AddTo(refusal *fault.Error, input []byte) *fault.Error {
+// Advise returns the outcome of checking an input, with the advice if that applies. Either may be nil.
+func Advise(a *InputAdvice, refusal *fault.Error, input []byte) *fault.Error {
 	const largest = 64 << 10 // Advice is not worth parsing more.
 	if a == nil || refusal == nil || refusal.Code != fault.InvalidInput || len(input) > largest {
 		return refusal

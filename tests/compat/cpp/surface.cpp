@@ -47,6 +47,10 @@ HAS(CallOptions, token, string);
 HAS(CallOptions, continue_running, bool);
 const CallOptions options_in_order{milliseconds(), string(), string(), true};
 static_assert(offsetof(CallOptions, meta) < offsetof(CallOptions, token));
+HAS(CallOptions, idempotent, bool);
+HAS(CallOptions, key, string);
+static_assert(offsetof(CallOptions, continue_running) < offsetof(CallOptions, idempotent) &&
+              offsetof(CallOptions, idempotent) < offsetof(CallOptions, key));
 
 static_assert(copyable<Observer> && std::is_aggregate_v<Observer>);
 HAS(Observer, on_connect, std::function<void(PeerRef, Text)>);
@@ -150,6 +154,19 @@ HAS(Request, respond_value, bool(Given) noexcept);
 HAS(Session, operation, void(Name, Name, ValueHandler));
 HAS(Node, operation, void(Name, Name, ValueHandler));
 HAS(Node, operation, void(Name, ValueHandler));
+HAS(Session, operation, void(Name, ValueHandler));
+
+HAS(Observer, on_log_fields, std::function<void(alknet_log_level, Text, Text)>);
+HAS(PeerRef, set_token, void(Name) const);
+HAS(Request, set_state, void(Name, Text) const);
+HAS(Request, state, string(Name) const);
+static_assert(movable<Import>);
+HAS(Import, handle, alknet_handle() const noexcept);
+HAS(Import, info, string() const);
+HAS(Node, token_provider, void(Handler));
+HAS(Node, import_openapi, Import(Name, Name));
+HAS(Node, import_mcp, Import(Name, Name));
+HAS(Node, metrics, string(Name) const);
 
 // Default arguments are no part of a type.
 void shortest_calls(Name name, const PeerRef &peer, const Request &request, OnItem on_item) {
@@ -167,6 +184,9 @@ void shortest_calls(Name name, const PeerRef &peer, const Request &request, OnIt
     (void)node.connect(name);
     (void)node.connect_async(name);
     (void)node.drain();
+    (void)node.import_openapi(name);
+    (void)node.import_mcp(name);
+    (void)node.metrics();
 }
 
 void shortest_calls(Name name, const PeerRef &peer, Given value, OnValue on_item) {

@@ -6,6 +6,9 @@ import type { Api } from "./server.mjs";
 
 await using peer = await connect<Api>("ws://127.0.0.1:1");
 
+// Where no router is named, the last overload applies. The browser's node has the same.
+same<ReturnType<Node["connect"]>, Promise<Peer>>(true);
+
 const sum = await peer.call("math/add", { a: 1, b: 2 }, { timeoutMs: 100 });
 same<typeof sum, number>(true);
 const pi = await peer.call("math/pi");

@@ -12,15 +12,15 @@ import msgspec
 from . import _library
 from ._errors import InvalidInput
 from ._json import describe
-from ._options import McpOptions, OpenAPIOptions, Options, to_json
+from ._options import MCPImportOptions, OpenAPIImportOptions, Options, to_json
 from ._runtime import close_handle
 from ._trust import Secret
 
 OpenAPISource = str | os.PathLike[str] | bytes | Mapping[str, Any]
-McpSource = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+MCPSource = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
-class SkippedOperation(msgspec.Struct, frozen=True):
+class SkippedOperation(msgspec.Struct, frozen=True, kw_only=True):
     """An operation that an import had to leave out."""
 
     name: str
@@ -87,7 +87,7 @@ class SyncImport(BaseImport):
 def openapi_arguments(source: OpenAPISource, options: Options) -> tuple[str | None, bytes]:
     """Gives the library's location and options. A document is among the options."""
     if isinstance(source, os.PathLike):
-        return os.fspath(source), to_json(_revealed(options), OpenAPIOptions)
+        return os.fspath(source), to_json(_revealed(options), OpenAPIImportOptions)
     if isinstance(source, bytes):
         try:
             source = source.decode("utf-8-sig")
@@ -98,17 +98,17 @@ def openapi_arguments(source: OpenAPISource, options: Options) -> tuple[str | No
     elif not isinstance(source, str):
         raise TypeError(f"import_openapi takes a URL, a path or a document, not {type(source)}")
     elif "\n" not in source and not source.lstrip().startswith("{"):
-        return source, to_json(_revealed(options), OpenAPIOptions)
-    return None, to_json(_revealed(options), OpenAPIOptions, document=source)
+        return source, to_json(_revealed(options), OpenAPIImportOptions)
+    return None, to_json(_revealed(options), OpenAPIImportOptions, document=source)
 
 
-def mcp_arguments(source: McpSource, options: Options) -> tuple[str | None, bytes]:
+def mcp_arguments(source: MCPSource, options: Options) -> tuple[str | None, bytes]:
     """Gives the library's URL and options. A command is among the options."""
     if isinstance(source, os.PathLike):
         source = [source]
     elif isinstance(source, str):
         if source.lower().startswith(("http://", "https://")):
-            return source, to_json(_revealed(options), McpOptions)
+            return source, to_json(_revealed(options), MCPImportOptions)
         try:
             source = shlex.split(source)
         except ValueError as error:
@@ -116,7 +116,7 @@ def mcp_arguments(source: McpSource, options: Options) -> tuple[str | None, byte
     elif isinstance(source, bytes) or not isinstance(source, Sequence):
         raise TypeError(f"import_mcp takes a URL or a command, not {type(source)}")
     command = [os.fspath(word) for word in source]
-    return None, to_json(_revealed(options), McpOptions, command=command)
+    return None, to_json(_revealed(options), MCPImportOptions, command=command)
 
 
 def _revealed(value: Any) -> Any:

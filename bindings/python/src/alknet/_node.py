@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from . import _library, _native
 from ._base_node import BaseNode
 from ._errors import closed_error
-from ._imports import Import, McpSource, OpenAPISource, mcp_arguments, openapi_arguments
+from ._imports import Import, MCPSource, OpenAPISource, mcp_arguments, openapi_arguments
 from ._options import (
     ConnectOptions,
     ListenOptions,
-    McpOptions,
-    OpenAPIOptions,
+    MCPImportOptions,
+    OpenAPIImportOptions,
     connect_options,
     join_urls,
     to_json,
@@ -121,11 +121,13 @@ class Node(BaseNode):
 
         return Opening(connect())
 
-    def import_openapi(self, source: OpenAPISource, **options: Unpack[OpenAPIOptions]) -> Importing:
+    def import_openapi(
+        self, source: OpenAPISource, **options: Unpack[OpenAPIImportOptions]
+    ) -> Importing:
         """Imports a web API's operations from its OpenAPI document, or the URL or path of one."""
         return Importing(self._import(_native.import_openapi, *openapi_arguments(source, options)))
 
-    def import_mcp(self, source: McpSource, **options: Unpack[McpOptions]) -> Importing:
+    def import_mcp(self, source: MCPSource, **options: Unpack[MCPImportOptions]) -> Importing:
         """Imports an MCP server's tools as operations, given its URL or a command that runs it."""
         return Importing(self._import(_native.import_mcp, *mcp_arguments(source, options)))
 

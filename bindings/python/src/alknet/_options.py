@@ -200,7 +200,7 @@ class _ServiceOptions(TypedDict, total=False):
     """How long the import itself may take. The default is 60 seconds."""
 
 
-class OpenAPIOptions(_ServiceOptions, total=False):
+class OpenAPIImportOptions(_ServiceOptions, total=False):
     """The keyword arguments of `Node.import_openapi`."""
 
     base_url: str | None
@@ -211,7 +211,7 @@ class OpenAPIOptions(_ServiceOptions, total=False):
     """An API key, a token or "user:password" for each security scheme, by the scheme's name."""
 
 
-class McpOptions(_ServiceOptions, total=False):
+class MCPImportOptions(_ServiceOptions, total=False):
     """The keyword arguments of `Node.import_mcp`."""
 
     env: Mapping[str, str | Secret] | None

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from . import _library, _native
 from ._base_node import BaseNode
 from ._errors import closed_error
-from ._imports import McpSource, OpenAPISource, SyncImport, mcp_arguments, openapi_arguments
+from ._imports import MCPSource, OpenAPISource, SyncImport, mcp_arguments, openapi_arguments
 from ._options import (
     ConnectOptions,
     ListenOptions,
-    McpOptions,
-    OpenAPIOptions,
+    MCPImportOptions,
+    OpenAPIImportOptions,
     connect_options,
     join_urls,
     to_json,
@@ -76,12 +76,12 @@ class Node(BaseNode):
         return Peer(runtime, runtime.dispatchers.run(runtime.connect, join_urls(url), *spelled))
 
     def import_openapi(
-        self, source: OpenAPISource, **options: Unpack[OpenAPIOptions]
+        self, source: OpenAPISource, **options: Unpack[OpenAPIImportOptions]
     ) -> SyncImport:
         """Imports a web API's operations from its OpenAPI document, or the URL or path of one."""
         return self._import(_native.import_openapi, *openapi_arguments(source, options))
 
-    def import_mcp(self, source: McpSource, **options: Unpack[McpOptions]) -> SyncImport:
+    def import_mcp(self, source: MCPSource, **options: Unpack[MCPImportOptions]) -> SyncImport:
         """Imports an MCP server's tools as operations, given its URL or a command that runs it."""
         return self._import(_native.import_mcp, *mcp_arguments(source, options))
 
