@@ -5,7 +5,6 @@ import (
 
 	"github.com/alknet-go/alknet/core/internal/budget"
 	"github.com/alknet-go/alknet/core/internal/fault"
-	"github.com/alknet-go/alknet/core/internal/transport"
 	"github.com/alknet-go/alknet/core/internal/wire"
 	"github.com/alknet-go/alknet/internal/list"
 )
@@ -40,12 +39,6 @@ func (c *Conn) sendNow(a *attempt, p *Params, now time.Time) *fault.Error {
 	s := c.streamFor(p.Mode != Subscribe && !p.Publish, budget.Admit)
 	if s == nil {
 		return overBudget(streamCost)
-	}
-	// Other hosts wait on threads of their own, whose wake-up a spinning reader would only delay.
-	if _, waits := a.call.waker.(Waiter); waits && c.isLone(&m) {
-		if expecter, ok := s.transport.(transport.ReplyExpecter); ok {
-			expecter.ExpectReply()
-		}
 	}
 	if _, err := s.queue(&m, budget.Admit, true); err != nil {
 		if s.role == singleUse {

@@ -67,12 +67,6 @@ type Offerer interface {
 	Offer(p []byte) bool
 }
 
-// A ReplyExpecter is a [Stream] that reads a reply sooner if it is told of it.
-type ReplyExpecter interface {
-	// ExpectReply says that the connection's only call is about to be sent.
-	ExpectReply()
-}
-
 // A RoundTripMeter is a [Conn] that knows how far its peer is.
 type RoundTripMeter interface {
 	// RoundTrip returns the shortest that it has seen, or zero.

@@ -110,13 +110,6 @@ func (s stream) Offer(p []byte) bool {
 	return s.TryWriteAll(p) == nil
 }
 
-// ExpectReply does nothing on a listener's socket, which has other connections to serve.
-func (s stream) ExpectReply() {
-	if dialed, ok := s.conn.path.(*dialedPath); ok {
-		dialed.socket.udp.expectReply()
-	}
-}
-
 // CloseWrite fails only if the half was reset, and then nothing is left to do.
 func (s stream) CloseWrite() { _ = s.Close() }
 

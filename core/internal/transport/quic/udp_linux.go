@@ -22,7 +22,6 @@ type udpConn struct {
 	*net.UDPConn
 	raw  syscall.RawConn
 	ipv6 bool
-	spin transport.ReplySpin
 
 	// Only the goroutine in ReadBatch uses the rest.
 	receive     func(fd uintptr) bool
@@ -56,12 +55,10 @@ func newUDPConn(conn *net.UDPConn) (*udpConn, error) {
 	})
 }
 
-func (c *udpConn) expectReply() { c.spin.ExpectReply() }
-
 // ReadBatch is what quic-go reads with, if its connection has it.
 func (c *udpConn) ReadBatch(messages []ipv4.Message, _ int) (int, error) {
 	if c.burst == nil {
-		if err := c.spin.Read(c.raw, c.receive); err != nil {
+		if err := c.raw.Read(c.receive); err != nil {
 			return 0, err
 		}
 		if c.errno != 0 {

@@ -22,6 +22,4 @@ func (c *udpConn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
 	return c.batches.ReadBatch(messages, flags)
 }
 
-func (*udpConn) expectReply() {}
-
 func cannotSegment(error, []byte) bool { return false }

@@ -129,9 +129,6 @@ func (c *conn) Offer(p []byte) bool {
 	return c.bare.cork.Offer(func() { _, _ = c.Link.Write(p) }, c.bare.tryWrite) // If the socket is broken, Read says how.
 }
 
-// ExpectReply implements [transport.ReplyExpecter].
-func (c *conn) ExpectReply() { c.bare.expectReply() }
-
 func (c *conn) CloseWrite() {
 	_ = c.bare.cork.Release() // An offer may have left something. If the socket is broken, Read says how.
 	outermost := c.conn

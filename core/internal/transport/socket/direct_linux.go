@@ -14,8 +14,7 @@ import (
 // A directConn reads and writes with [transport.Transfer].
 type directConn struct {
 	net.Conn
-	raw  syscall.RawConn // nil if the connection is no socket
-	spin transport.ReplySpin
+	raw syscall.RawConn // nil if the connection is no socket
 
 	// One goroutine at a time uses each.
 	reading, writing transfer
@@ -53,7 +52,7 @@ func (c *directConn) Read(p []byte) (int, error) {
 	}
 	t := &c.reading
 	t.data = p
-	err := c.spin.Read(c.raw, t.run)
+	err := c.raw.Read(t.run)
 	switch t.data = nil; {
 	case err != nil:
 		return 0, err
@@ -64,8 +63,6 @@ func (c *directConn) Read(p []byte) (int, error) {
 	}
 	return t.size, nil
 }
-
-func (c *directConn) expectReply() { c.spin.ExpectReply() }
 
 // tryWrite returns how much the kernel has taken at once. A failure shows at the next write.
 func (c *directConn) tryWrite(p []byte) int {

@@ -8,7 +8,5 @@ type directConn struct{ net.Conn }
 
 func newDirectConn(conn net.Conn) *directConn { return &directConn{conn} }
 
-func (*directConn) expectReply() {}
-
 // tryWrite leaves all of it to a write that may block.
 func (*directConn) tryWrite([]byte) int { return 0 }
