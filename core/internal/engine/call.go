@@ -209,7 +209,10 @@ func (call *Call) end(outcome *fault.Error) {
 		call.kept.Input = payload.Value{}
 	}
 	if call.measured.series != nil {
-		call.node.Calls.end(call.measured, outcome)
+		took := call.node.Calls.end(call.measured, outcome)
+		if a := call.attempt.Load(); a != nil && outcome == nil && call.mode == Once {
+			a.endpoint.noteCall(took)
+		}
 	}
 	if call.child != nil {
 		call.leaveParent()

@@ -120,13 +120,15 @@ func (c *Counters) beginByName(name string, now time.Duration) measurement {
 	return measurement{s, now}
 }
 
-func (c *Counters) end(m measurement, failure *fault.Error) {
+func (c *Counters) end(m measurement, failure *fault.Error) (took time.Duration) {
 	s := m.series
 	if s.tentative.Load() {
 		s = c.settle(s, failure)
 	}
-	c.record(s, failure, time.Since(epoch)-m.began)
+	took = time.Since(epoch) - m.began
+	c.record(s, failure, took)
 	s.inFlight.Add(-1)
+	return took
 }
 
 // settle returns the series in which a call of a tentative one ends.

@@ -65,7 +65,6 @@ type Endpoint struct {
 	workEnded signal // something that a drain waits for
 	account   budget.Account
 	deadlines deadlines
-	calls     uint32 // exchanges with no stream of items that have been opened
 
 	replica *replica // nil unless a route balances over it
 	heard   bool     // something has come from the peer since the replica last looked
@@ -74,6 +73,7 @@ type Endpoint struct {
 	attempts           map[string]*attempt // those that are sent
 	unanswered         int                 // of those, the ones that are not the protocol's own
 	unreleasedAttempts int
+	quickCalls         uint32 // see noteCall
 
 	requests           map[string]*Request // those that are open, but for casts
 	unreleasedRequests int

@@ -81,9 +81,7 @@ func (x *exchange) open(on carrier) {
 	x.carrier = on
 	on.add(x)
 	if x.in != nil {
-		x.in.callsSeen = x.endpoint.calls
-	} else if x.out == nil {
-		x.endpoint.calls++
+		x.in.callsSeen = x.endpoint.quickCalls
 	}
 	if !x.deadline.IsZero() {
 		x.endpoint.deadlines.add(x)

@@ -16,10 +16,11 @@ const (
 	maxWindow   = 16 << 20
 )
 
-// On a short path a stream with the usual window keeps both sides busy, and a call
-// beside it waits for them. So the window narrows while the connection has calls.
+// A stream with the usual window keeps both sides busy, and a call beside it waits
+// for them. So the window narrows while the connection has quick calls. Those also show that
+// the path is short enough for it, which the transport cannot, since it may end at a proxy.
 const (
-	shortPath    = time.Millisecond // of round trip
+	quickCall    = time.Millisecond
 	narrowWindow = 512 << 10
 	narrowItems  = 8 // must still fit
 	narrowTime   = time.Second
@@ -34,7 +35,7 @@ type itemWindow struct {
 	starved  bool // the consumer has had to wait since the last grant
 
 	// These are kept up once the window has reached narrowWindow.
-	callsSeen              uint32 // of the endpoint's count
+	callsSeen              uint32 // of the endpoint's quickCalls
 	grantedAt, narrowUntil time.Time
 }
 
@@ -42,6 +43,13 @@ type itemWindow struct {
 func (w *itemWindow) useCredit() int {
 	w.window, w.credit = firstWindow, firstWindow
 	return firstWindow
+}
+
+// noteCall follows a call with one result that has succeeded. A broker's next may go much further.
+func (e *Endpoint) noteCall(took time.Duration) {
+	if c, ok := e.backend.(*Conn); ok && !c.brokered && took < quickCall {
+		e.quickCalls++
+	}
 }
 
 // returnCredit follows the consumption of an item, and grants credit once half the window is used.
@@ -70,15 +78,15 @@ func (x *exchange) returnCredit(itemSize int) {
 // by at most what has been consumed, since credit cannot be taken back.
 func (x *exchange) nextWindow(itemSize int) int {
 	in := x.in
-	var took, roundTrip time.Duration
+	var took time.Duration
 	if in.window >= narrowWindow {
 		now := time.Now()
-		took, in.grantedAt, roundTrip = now.Sub(in.grantedAt), now, x.carrier.roundTrip()
-		if calls := x.endpoint.calls; calls != in.callsSeen {
+		took, in.grantedAt = now.Sub(in.grantedAt), now
+		if calls := x.endpoint.quickCalls; calls != in.callsSeen {
 			in.callsSeen, in.narrowUntil = calls, now.Add(narrowTime)
 		}
 		narrow := max(narrowWindow, narrowItems*itemSize)
-		if now.Before(in.narrowUntil) && 0 < roundTrip && roundTrip < shortPath && in.window >= narrow {
+		if now.Before(in.narrowUntil) && in.window >= narrow {
 			return max(narrow, in.window-in.consumed)
 		}
 	}
@@ -87,7 +95,7 @@ func (x *exchange) nextWindow(itemSize int) int {
 		return in.window
 	case in.window < usualWindow:
 		return min(4*in.window, usualWindow)
-	case took < 2*roundTrip:
+	case took < 2*x.carrier.roundTrip():
 		return min(2*in.window, maxWindow)
 	default:
 		return in.window

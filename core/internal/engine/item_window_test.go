@@ -14,13 +14,14 @@ type producer struct {
 	nowhere
 	t      *testing.T
 	stream exchange
-	path   time.Duration
+	path   time.Duration // what the transport knows of
+	takes  time.Duration // a call
 	credit int
 }
 
-func newProducer(t *testing.T, path time.Duration) *producer {
-	p := &producer{t: t, path: path}
-	p.stream = exchange{endpoint: &Endpoint{account: budget.NewPool(1 << 30).Open(1 << 30)}, in: new(itemReceiver)}
+func newProducer(t *testing.T, path, takes time.Duration) *producer {
+	p := &producer{t: t, path: path, takes: takes}
+	p.stream = exchange{endpoint: &Endpoint{backend: new(Conn), account: budget.NewPool(1 << 30).Open(1 << 30)}, in: new(itemReceiver)}
 	p.call() // One from before the stream does not count.
 	p.credit = p.stream.in.useCredit()
 	p.stream.open(p)
@@ -30,7 +31,7 @@ func newProducer(t *testing.T, path time.Duration) *producer {
 func (p *producer) notify(m wire.Message)    { p.credit += m.Credit }
 func (p *producer) roundTrip() time.Duration { return p.path }
 
-func (p *producer) call() { (&exchange{endpoint: p.stream.endpoint}).open(nowhere{}) }
+func (p *producer) call() { p.stream.endpoint.noteCall(p.takes) }
 
 // settlesAt sends 100 MiB in half a second, with a call beside each item if busy.
 func (p *producer) settlesAt(window, itemSize int, busy bool) {
@@ -54,9 +55,9 @@ func (p *producer) settlesAt(window, itemSize int, busy bool) {
 	}
 }
 
-func TestAWindowNarrowsWhileTheConnectionHasCalls(t *testing.T) {
+func TestAWindowNarrowsWhileTheConnectionHasQuickCalls(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p := newProducer(t, 100*time.Microsecond)
+		p := newProducer(t, 0, 300*time.Microsecond)
 		p.settlesAt(usualWindow, 10_000, false)
 		p.settlesAt(narrowWindow, 10_000, true)
 		p.settlesAt(narrowWindow, 10_000, false)
@@ -67,10 +68,9 @@ func TestAWindowNarrowsWhileTheConnectionHasCalls(t *testing.T) {
 	})
 }
 
-func TestAWindowStaysWideUnlessThePathIsKnownToBeShort(t *testing.T) {
+func TestAWindowStaysWideBesideSlowCalls(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		newProducer(t, 0).settlesAt(usualWindow, 10_000, true)
-		newProducer(t, 2*time.Millisecond).settlesAt(usualWindow, 10_000, true)
-		newProducer(t, 100*time.Millisecond).settlesAt(maxWindow, 10_000, true)
+		newProducer(t, 50*time.Microsecond, 50*time.Millisecond).settlesAt(usualWindow, 10_000, true) // Behind a proxy.
+		newProducer(t, 100*time.Millisecond, 101*time.Millisecond).settlesAt(maxWindow, 10_000, true)
 	})
 }
