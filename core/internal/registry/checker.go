@@ -10,16 +10,18 @@ import (
 	"github.com/alknet-go/alknet/core/internal/pattern"
 )
 
+const location = "alknet:///schema"
+
 // A checker is a compiled schema. If it backtracks, its patterns share its
-// budget, and it serves one check at a time.
+// budget. With that or with a memo, it serves one check at a time.
 type checker struct {
 	schema     *jsonschema.Schema
 	backtracks bool
 	budget     pattern.Budget
+	memo       *memo
 }
 
 func newChecker(document any, checkFormats bool) (*checker, error) {
-	const location = "alknet:///schema"
 	c := new(checker)
 	compiler := jsonschema.NewCompiler()
 	compiler.DefaultDraft(jsonschema.Draft2020)

@@ -20,7 +20,7 @@ func problemsOf(err error, document any) []Problem {
 	if !ok {
 		return []Problem{{Reason: err.Error()}}
 	}
-	e := explainer{document: document}
+	e := explainer{document: document, unions: make(map[*failure]string)}
 	e.visit(root, nil)
 	slices.SortStableFunc(e.found, func(a, b finding) int { return slices.CompareFunc(a.location, b.location, compareSteps) })
 	problems := make([]Problem, len(e.found))
@@ -59,6 +59,7 @@ type finding struct {
 type explainer struct {
 	document any
 	found    []finding
+	unions   map[*failure]string // their reasons, since with a memo many branches lead to the same one
 }
 
 // full stops the search well after what will be listed, so that the list seldom depends on the order of a map.
@@ -151,14 +152,17 @@ func (e *explainer) visitUnion(union *failure) {
 	case len(withItsTag) == 1:
 		e.visit(withItsTag[0], at)
 	default:
-		e.add(at, "matches none of the allowed forms: "+e.firstOfEach(ofItsType, at))
+		if e.unions[union] == "" {
+			e.unions[union] = "matches none of the allowed forms: " + e.firstOfEach(ofItsType, at)
+		}
+		e.add(at, e.unions[union])
 	}
 }
 
 func (e *explainer) firstOfEach(branches []*failure, at []string) string {
 	var sentences []string
 	for _, branch := range branches[:min(len(branches), mostInMessage)] {
-		inner := explainer{document: e.document}
+		inner := explainer{document: e.document, unions: e.unions}
 		inner.visit(branch, at)
 		if len(inner.found) > 0 {
 			first := slices.MinFunc(inner.found, func(a, b finding) int { return slices.Compare(a.location, b.location) })

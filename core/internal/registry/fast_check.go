@@ -19,7 +19,7 @@ import (
 type fastCheck struct {
 	text  []byte
 	parts []payload.Part
-	// These stop it in a schema that loops or branches without end.
+	// These stop it in a schema that loops or branches without end. Long text takes steps to read.
 	stepsLeft, depthLeft int
 }
 
@@ -40,6 +40,7 @@ func (fast *fastSchema) acceptsWithParts(value payload.Value) bool {
 func (check *fastCheck) skipSpace(i int) int {
 	for check.text[i] <= ' ' {
 		i++
+		check.stepsLeft--
 	}
 	return i
 }
@@ -51,7 +52,6 @@ func (check *fastCheck) value(fast *fastSchema, i int) (end int) {
 	check.depthLeft--
 	if !fast.delegates {
 		end = check.own(fast, i)
-		check.stepsLeft -= max(end-i, 0) / 64 // Long values that are read many times count for more.
 	}
 	for n := 0; n < len(fast.allOf) && end != declined; n++ {
 		end = check.value(fast.allOf[n], i)
@@ -97,7 +97,8 @@ func (check *fastCheck) own(fast *fastSchema, i int) int {
 // endOfString returns the index after the closing quote.
 func (check *fastCheck) endOfString(i int) int {
 	for end := i + 1; ; end++ {
-		end += bytes.IndexByte(check.text[end:], '"')
+		length := bytes.IndexByte(check.text[end:], '"')
+		end, check.stepsLeft = end+length, check.stepsLeft-1-length/64
 		backslashes := 0
 		for check.text[end-1-backslashes] == '\\' {
 			backslashes++
@@ -111,7 +112,7 @@ func (check *fastCheck) endOfString(i int) int {
 // key returns the text of the string at i, and the index after it.
 func (check *fastCheck) key(i int) (text []byte, end int, ok bool) {
 	// Most keys are too short to be worth a call.
-	for n, c := range check.text[i+1:] {
+	for n, c := range check.text[i+1 : min(i+64, len(check.text))] {
 		if c == '"' {
 			return check.text[i+1:][:n], i + n + 2, true
 		} else if c == '\\' {
@@ -196,7 +197,7 @@ func (check *fastCheck) scanNumber(i int) (end int, kind kinds) {
 func (check *fastCheck) number(fast *fastSchema, i int) int {
 	const longestExact = 15
 	end, kind := check.scanNumber(i)
-	if fast.kinds&kind == 0 {
+	if check.stepsLeft -= (end - i) / 64; fast.kinds&kind == 0 {
 		return declined
 	}
 	if math.IsInf(fast.lowest.value, -1) && math.IsInf(fast.utmost.value, 1) {

@@ -18,8 +18,9 @@ import (
 
 // A Validator checks values against a JSON Schema. It is safe for concurrent use.
 type Validator struct {
-	fast *fastSchema
-	// shared serves every check, unless the schema backtracks. Then each takes one from spare.
+	fast       *fastSchema
+	backtracks bool
+	// shared serves every check, unless it can serve only one at a time. Then each takes one from spare.
 	shared *checker
 	spare  sync.Pool
 }
@@ -37,14 +38,15 @@ func compile(text []byte, checkFormats bool) (*Validator, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := &Validator{fast: fastSchemas{}.of(first.schema)}
-	if !first.backtracks {
+	v := &Validator{fast: fastSchemas{}.of(first.schema), backtracks: first.backtracks}
+	if first.memo = newMemo(first.schema); !first.backtracks && first.memo == nil {
 		v.shared = first
 		return v, nil
 	}
 	v.spare.Put(first)
 	v.spare.New = func() any {
 		another, _ := newChecker(document, checkFormats) // It has compiled once.
+		another.memo = newMemo(another.schema)
 		return another
 	}
 	return v, nil
@@ -67,7 +69,7 @@ func checkPublished(text []byte) error {
 
 // Backtracks reports whether the schema has a pattern that can make the check of even a
 // small value slow. Such a check must not run on a goroutine that others wait for.
-func (v *Validator) Backtracks() bool { return v.shared == nil }
+func (v *Validator) Backtracks() bool { return v.backtracks }
 
 // Check returns nil if value, which is valid JSON, matches the schema. what names the value.
 func (v *Validator) Check(value []byte, what string) *fault.Error {
@@ -98,11 +100,15 @@ func (v *Validator) CheckFully(value []byte, what string) *fault.Error {
 }
 
 func (v *Validator) validate(document any, size int) (mismatch, gaveUp error) {
-	if !v.Backtracks() {
+	if v.shared != nil {
 		return v.shared.schema.Validate(document), nil
 	}
 	c, _ := v.spare.Get().(*checker)
 	defer v.spare.Put(c)
+	if c.memo != nil {
+		c.memo.outcomes = make(map[visit]error)
+		defer func() { c.memo.outcomes = nil }()
+	}
 	c.budget.Reset(patternTime(size))
 	mismatch = c.schema.Validate(document)
 	return mismatch, c.budget.Err()
