@@ -20,15 +20,7 @@ const MAX_PATH = 200;
 /** @internal For a receiver that has not asked. */
 export const readBase64: Reader = (received) => (received instanceof Parted ? received.parse(false) : received);
 
-const readBytes: Reader = (received) => (mayHaveBytes(received) ? convertAll(received, undefined, true) : received);
-
-/** An array says for itself where its bytes are, so it needs no schema when they come as base64. */
-function mayHaveBytes(value: any): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  if (Array.isArray(value)) return value.some(mayHaveBytes);
-  for (const key in value) if (key === "dtype" || mayHaveBytes(value[key])) return true;
-  return value instanceof Parted;
-}
+const readBytes: Reader = (received) => (received instanceof Parted ? convertAll(received, undefined, true) : received);
 
 /** @internal Reads the option `bytes`. */
 export function asksForBytes(option: unknown, otherwise: boolean): boolean {
@@ -46,7 +38,7 @@ export function plainReader(bytes: boolean): Reader {
 export function schemaReader(schema: unknown, isStandard: boolean, elsewhere: boolean): Reader {
   const hasBytes = /"(contentEncoding":"base64"|~class":)/.test(JSON.stringify(schema));
   const top = (value: unknown): Place => Place.top(schema, isStandard, value);
-  return (received) => (hasBytes || mayHaveBytes(received) ? convertAll(received, top, elsewhere) : received);
+  return (received) => (hasBytes || received instanceof Parted ? convertAll(received, top, elsewhere) : received);
 }
 
 /** @internal Makes a binary class of bytes, base64 or an array's form. Returns any other value as it is. */
@@ -84,10 +76,9 @@ function convertAll(received: unknown, top: ((value: unknown) => Place) | undefi
       value[key] = convert(field, place?.enter(key, field));
       keys.pop();
     }
-    if (!isArrayForm(value) || place?.wantsObject) return value;
-    const mayBeBase64 = typeof value.data === "string" && elsewhere && !place?.enter("data", value.data)?.takesText;
-    const data = mayBeBase64 ? fromBase64(value.data as string) : value.data;
-    return isPart(data) ? fromArrayForm(value.dtype, value.shape, data) : value;
+    // Base64 has become bytes only if a schema has said so: a string may be the user's own text.
+    const isArray = isArrayForm(value) && isPart(value.data) && !place?.wantsObject;
+    return isArray ? fromArrayForm(value.dtype, value.shape, value.data as Uint8Array) : value;
   };
   const value = received instanceof Parted ? received.parse(true) : received;
   try {

@@ -54,7 +54,7 @@ function classFor(dtype: unknown, shape: unknown, byteLength: number): string {
   const [, kind = "", size = ""] =
     /^[<>|](?:([biufcmMSUV])(\d{1,9}))(?:(?<=[mM]8)\[\w{1,16}\])?$/.exec(`${dtype}`) ?? [];
   // Strings, records and long doubles have no class, and stay bytes.
-  const name = CLASSES.get(kind + size) ?? (/^([SUV]\d+|f16|c32)$/.test(kind + size) ? "Uint8Array" : undefined);
+  const name = CLASSES.get(kind + size) ?? (/^([SUV][1-9]\d*|f16|c32)$/.test(kind + size) ? "Uint8Array" : undefined);
   if (!name) throw new InvalidInputError(`an array cannot have the dtype ${JSON.stringify(`${dtype}`.slice(0, 40))}`);
   const isShape = Array.isArray(shape) && shape.length <= MAX_DIMENSIONS;
   if (!isShape || !shape.every((length) => Number.isSafeInteger(length) && length >= 0)) {

@@ -76,6 +76,7 @@ for (const [side, open] of Object.entries(SIDES)) {
         named: { dtype: "float32", shape: [7], data: short },
         more: { dtype: "<f4", shape: [7], data: short, unit: "m" },
         text: { dtype: "<f4", shape: [7], data: "no base64" },
+        path: { dtype: ">i2", shape: [3], data: "filename" },
       };
       assert.deepEqual(await peer.call("t/raw", value, RAW), value);
     });
@@ -131,7 +132,6 @@ for (const [side, open] of Object.entries(SIDES)) {
       assert.deepEqual(await peer.call("t/echo", tensor(matrix, [2, 3])), inlined);
       const forms = [
         [tensor(matrix, [2, 3]), matrix, "<f4", [2, 3]],
-        [inlined, matrix, "<f4", [2, 3]],
         [tensor(matrix, [3], "<c8"), matrix, "<c8", [3]],
         [tensor(short, [3, 1]), Uint8Array.from(short), "|u1", [3, 1]],
         [tensor(Uint8Array.of(1), [], "|b1"), Uint8Array.of(1), "|b1", []],
@@ -149,7 +149,7 @@ for (const [side, open] of Object.entries(SIDES)) {
     test("a wrong dtype or shape fails that call alone", async (t) => {
       const data = Buffer.alloc(8);
       const wrong = [
-        { dtype: "<f4", shape: [7], data: "AAAA" },
+        { dtype: "|S0", shape: [10 ** 12], data: Buffer.alloc(0) },
         ...["|O", "|O8", "<f3", "<f4[s]", "<"].map((dtype) => ({ dtype, shape: [1], data })),
         ...[[3], [2 ** 40, 2 ** 40], [-1, -2], [0.5, 4], ["2"], 2, [...Array(64).fill(1), 2]].map((shape) => ({
           dtype: "<f4",
