@@ -161,6 +161,13 @@ def test_what_cannot_be_sent(sent: Any) -> None:
     assert "array" in error.message
 
 
+def test_a_view_of_objects_would_be_their_addresses() -> None:
+    error = call_once(lambda input: None, memoryview(np.array([None])))
+    assert isinstance(error, alknet.InvalidInput)
+    assert "Python objects" in error.message
+    assert call_once(lambda input: input, memoryview(np.zeros(1, [("O", "u1")]))) == "AA=="
+
+
 WRONG = [
     *[
         (dtype, [1], bytes(8))

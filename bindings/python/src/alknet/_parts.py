@@ -3,6 +3,7 @@
 import base64
 import contextvars
 import random
+import re
 from collections.abc import Container
 from typing import Any, TypeAlias
 
@@ -45,7 +46,11 @@ def to_base64(buffer: Any) -> str:
 
 
 def _contiguous(buffer: Any) -> Any:
-    return buffer.tobytes() if type(buffer) is memoryview and not buffer.c_contiguous else buffer
+    if type(buffer) is not memoryview:
+        return buffer
+    if "O" in buffer.format and "O" in re.sub(":.*?:", "", buffer.format):  # Not a field's name.
+        raise TypeError("a memoryview of Python objects cannot be sent")
+    return buffer if buffer.c_contiguous else buffer.tobytes()
 
 
 class Markers:
