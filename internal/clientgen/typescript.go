@@ -23,7 +23,7 @@ var typeScriptReaders string
 var (
 	// typeScriptNames are the types that the module declares or uses.
 	typeScriptNames = strings.Fields(`AbortSignal Array ArrayBuffer ArrayBufferView ArrayLike AsyncDisposable AsyncIterable AsyncIterableIterator CallOptions Client
-		DeclaredError Error ErrorDetails Items Iterable IteratorResult Map Object Options Promise Record ReturnType Subscription Symbol Target
+		DeclaredError Error ErrorDetails Items Iterable IteratorResult Map Object Options Promise RangeError Record ReturnType Subscription Symbol Target
 		Tensor TypedArray BigInt64Array BigUint64Array Float32Array Float64Array Int8Array Int16Array Int32Array Uint8Array Uint16Array Uint32Array`)
 	// JavaScript itself calls these members of an object.
 	typeScriptMembers = strings.Fields("constructor then toString valueOf")
@@ -36,7 +36,7 @@ func TypeScript(operations []core.OperationDescription) (string, error) {
 		return "", err
 	}
 	newScope(typeScriptNames).nameDefinitions(a.definitions)
-	w := typeScriptWriter{binary: newTypeSearch(a.definitions, (*dataType).isBinary), readers: newTypeScriptReaders(a.definitions)}
+	w := typeScriptWriter{readers: newTypeScriptReaders(a.definitions)}
 	w.line("%s", strings.TrimSpace(typeScriptPrelude))
 	if a.has((*dataType).isArray) {
 		w.line("\n%s", strings.TrimSpace(typeScriptArrays))
@@ -56,19 +56,19 @@ func TypeScript(operations []core.OperationDescription) (string, error) {
 
 type typeScriptWriter struct {
 	writer
-	binary  typeSearch
 	readers readers
 }
 
-// newTypeScriptReaders reads no arrays: a call that asks for bytes gets those however they came.
 func newTypeScriptReaders(definitions []*definition) readers {
 	return readers{
-		typeSearch: newTypeSearch(definitions, func(t *dataType) bool { return t.kind == bytesKind }),
+		typeSearch: newTypeSearch(definitions, (*dataType).isBinary),
 		prefix:     "_.",
 		function:   "  read_%s: (value: any): any => %s(value),",
-		classes:    map[kind]string{stringKind: `"string"`, bytesKind: `"string"`, listKind: `"list"`, tupleKind: `"list"`, mapKind: `"dict"`, namedKind: `"dict"`},
-		key:        func(key string) string { return "[" + typeScriptString(key) + "]" }, // A bare __proto__ would be no key.
-		literal:    typeScriptLiteral,
+		classes: map[kind]string{
+			stringKind: `"string"`, bytesKind: `"string"`, listKind: `"list"`, tupleKind: `"list"`, mapKind: `"dict"`, namedKind: `"dict"`, arrayKind: `"dict"`,
+		},
+		key:     func(key string) string { return "[" + typeScriptString(key) + "]" }, // A bare __proto__ would be no key.
+		literal: typeScriptLiteral,
 	}
 }
 
@@ -230,7 +230,7 @@ func (w *typeScriptWriter) method(indent, name string, op *operation) {
 
 func (w *typeScriptWriter) call(op *operation, arguments string) string {
 	options := "options"
-	if w.binary.holds(op.output) {
+	if w.readers.holds(op.output) {
 		options = "{ ...options, bytes: true } as Options"
 	}
 	call := fmt.Sprintf("peer.%s(%s, input, %s)", op.shape(), arguments, options)

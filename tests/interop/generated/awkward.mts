@@ -28,6 +28,9 @@ assert.equal(await odd.either(bytes), "AQI=");
 const floats = tensor(Float32Array.of(1, 2), [2, 1]);
 const array = await odd.array(floats);
 assert.deepEqual([array.shape, array.at(1)], [[2, 1], 2]);
+assert.deepEqual((await odd.array(array)).shape, [2, 1]);
+assert.deepEqual(await odd.array({ dtype: ">f4", shape: [1], data: "P4AAAA==" } as any), Float32Array.of(1));
+await assert.rejects(odd.array({ dtype: "<f4", shape: [2], data: "P4AAAA==" } as any), RangeError);
 assert.deepEqual(await odd.arrays([floats, bytes, null]), [floats, bytes, null]);
 
 const tree: Directory = { name: "a", children: [{ name: "b", files: { c: Buffer.of(0, 255) } }] };
