@@ -86,6 +86,7 @@ export class OverCapacityError extends coded("OVER_CAPACITY") {
     const wait: unknown = this.details?.retry_after_ms;
     return typeof wait === "number" ? wait : undefined;
   }
+  /** Changes what this error says, and not its `details`, which are what is sent. */
   set retryAfterMs(value: number | undefined) {
     shadow(this, "retryAfterMs", value);
   }

@@ -161,6 +161,7 @@ export class Context {
   get claims(): any {
     return this.fetch().info.claims;
   }
+  /** Replaces them for this context alone. */
   set claims(value: any) {
     shadow(this, "claims", value);
   }
@@ -170,6 +171,7 @@ export class Context {
     const { expires_at } = this.fetch().info;
     return expires_at === undefined ? undefined : new Date(expires_at);
   }
+  /** Changes what this context says, and not when the identity expires. */
   set expiresAt(value: Date | undefined) {
     shadow(this, "expiresAt", value);
   }
@@ -178,6 +180,7 @@ export class Context {
   get state(): Record<string | symbol, any> {
     return (this.#state ??= Object.create(null));
   }
+  /** Replaces all of those values. */
   set state(value: Record<string | symbol, any>) {
     this.#state = value;
   }
