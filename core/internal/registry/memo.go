@@ -3,6 +3,7 @@ package registry
 import (
 	"reflect"
 	"slices"
+	"sync"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 )
@@ -12,7 +13,6 @@ import (
 // level would double the work. With a memo, a schema meets an object or an array once.
 type memo struct {
 	outcomes map[visit]error // of the check under way
-	never    *jsonschema.Schema
 }
 
 type visit struct {
@@ -22,21 +22,26 @@ type visit struct {
 	blank bool
 }
 
+var falseSchema = &jsonschema.Schema{Bool: new(false)}
+
+// emptySchema has the private fields that only a compiler sets. That would make {} into true, which heeds no keyword.
+var emptySchema = sync.OnceValue(func() *jsonschema.Schema {
+	compiler := jsonschema.NewCompiler()
+	_ = compiler.AddResource(location, map[string]any{"title": ""}) // It is the first, so none conflicts with it.
+	return compiler.MustCompile(location)
+})
+
 // newMemo changes a schema to use it. It returns nil for one that needs none, or can have none.
 func newMemo(root *jsonschema.Schema) *memo {
 	walk := schemaWalk{open: make(map[*jsonschema.Schema]bool)}
 	// Where a dynamic reference has several resources to choose from, an outcome depends on the way to it.
-	if walk.visit(root); !walk.recursive || walk.dynamic && walk.resources > 0 {
+	if walk.visit(root); !walk.recursive || walk.dynamic && walk.embedded {
 		return nil
 	}
-	m := &memo{never: &jsonschema.Schema{Bool: new(false)}}
-	// A schema has private fields that only a compiler sets. It would make {} into true, which heeds no keyword.
-	compiler := jsonschema.NewCompiler()
-	_ = compiler.AddResource(location, map[string]any{"title": ""}) // It is the first, so none conflicts with it.
-	empty := compiler.MustCompile(location)
+	m := new(memo)
 	for s := range walk.open {
 		replaceNested(s, func(nested *jsonschema.Schema) *jsonschema.Schema {
-			remembered := *empty
+			remembered := *emptySchema()
 			remembered.Location, remembered.Extensions = nested.Location, []jsonschema.SchemaExt{memoized{m, nested}}
 			return &remembered
 		})
@@ -56,7 +61,7 @@ func (m memoized) Validate(check *jsonschema.ValidatorContext, value any) {
 		check.AddErr(check.Validate(m.schema, value, nil))
 		return
 	}
-	probe, _ := check.Validate(m.never, value, nil).(*failure) //nolint:errorlint // The checker wraps none.
+	probe, _ := check.Validate(falseSchema, value, nil).(*failure) //nolint:errorlint // The checker wraps none.
 	key := visit{m.schema, v.Pointer(), probe.ErrorKind == nil}
 	outcome, known := m.outcomes[key]
 	if !known {
@@ -69,7 +74,7 @@ func (m memoized) Validate(check *jsonschema.ValidatorContext, value any) {
 type schemaWalk struct {
 	open               map[*jsonschema.Schema]bool // has all that were met, with true for those on the way here
 	recursive, dynamic bool
-	resources          int // other than the root
+	embedded           bool // it has a resource other than the root
 }
 
 func (w *schemaWalk) visit(s *jsonschema.Schema) *jsonschema.Schema {
@@ -78,7 +83,7 @@ func (w *schemaWalk) visit(s *jsonschema.Schema) *jsonschema.Schema {
 		return s
 	}
 	if s.ID != "" && len(w.open) > 0 {
-		w.resources++
+		w.embedded = true
 	}
 	w.open[s] = true
 	inPlace := slices.Concat(s.AllOf, s.AnyOf, s.OneOf, []*jsonschema.Schema{s.Ref, s.RecursiveRef, s.Not, s.If, s.Then, s.Else})
