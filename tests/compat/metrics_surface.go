@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"regexp"
 	"strings"
 
@@ -30,7 +31,7 @@ func metricsSurface() (facts []string, err error) {
 		return nil, err
 	}
 	if _, err := core.Call[int](context.Background(), peer, "t/absent", 1); core.CodeOf(err) != core.CodeNotFound {
-		return nil, err
+		return nil, errors.Join(errors.New("an absent operation was not refused"), err)
 	}
 
 	values := regexp.MustCompile(`="[^"]*"| \S+$`)
